@@ -1,0 +1,87 @@
+"""The package's errors and warnings, and the helpers that raise them."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import importlib
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from types import FrameType, ModuleType
+from typing import Any, TypeVar, cast
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+
+
+class FingerprintError(ValueError):
+    """Input that cannot be analysed. The message gives the cause and the remedy."""
+
+
+class FingerprintWarning(UserWarning):
+    """Input or a result that is doubtful, though it could be analysed."""
+
+
+class WeakSignalWarning(FingerprintWarning):
+    """A fingerprint is too weak, beside its own noise, for a Wald interval."""
+
+
+class _UnknownKeywordError(FingerprintError, TypeError):
+    """Also a TypeError, which is what Python raises for an unknown keyword."""
+
+
+def warn(message: str, category: type[Warning] = FingerprintWarning) -> None:
+    """Warn at the first line of the call stack that is outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def preview(items: Iterable[Any], limit: int = 4) -> str:
+    """List the first few items for a message."""
+    items = list(items)
+    shown = ", ".join(repr(item) if isinstance(item, str) else str(item) for item in items[:limit])
+    return shown + (f" and {len(items) - limit} more" if len(items) > limit else "")
+
+
+def check_choice(argument: str, value: Any, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of the named choices."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise FingerprintError(
+            f"{argument}={value!r} is not known. Use one of {preview(choices, 20)}."
+        )
+
+
+def known_keywords(function: _Function) -> _Function:
+    """Make a misspelt keyword raise the package's error, with the nearest real one."""
+    names = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+    @functools.wraps(function)
+    def checked(*args: Any, **keywords: Any) -> Any:
+        for keyword in keywords:
+            if keyword not in names:
+                close = difflib.get_close_matches(keyword, names, n=1)
+                hint = f"Did you mean {close[0]!r}?" if close else f"Use {preview(names, 20)}."
+                owner = function.__qualname__.removesuffix(".__init__")
+                raise _UnknownKeywordError(f"{owner} has no keyword {keyword!r}. {hint}")
+        return function(*args, **keywords)
+
+    return cast(_Function, checked)
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or name the extra that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This part of dnafp needs {module.partition('.')[0]}, from the '{extra}' extra. "
+            f'In a clone of dnafp, run: pip install ".[{extra}]" '
+            f'(or, where dnafp is already installed: pip install "dnafp[{extra}]").'
+        ) from error
