@@ -6,6 +6,8 @@ import difflib
 import functools
 import importlib
 import inspect
+import math
+import numbers
 import os
 import sys
 import warnings
@@ -56,6 +58,37 @@ def check_choice(argument: str, value: Any, choices: Iterable[str]) -> None:
         raise FingerprintError(
             f"{argument}={value!r} is not known. Use one of {preview(choices, 20)}."
         )
+
+
+def check_number(
+    argument: str, value: Any, *, above: float | None = None, at_least: float | None = None
+) -> float:
+    """Return a finite real number, or refuse the value."""
+    value = value.item() if getattr(value, "shape", None) == () else value
+    valid = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    if valid and (above is None or value > above) and (at_least is None or value >= at_least):
+        return float(value)
+    limit = f" above {above:g}" if above is not None else ""
+    limit += f" of at least {at_least:g}" if at_least is not None else ""
+    raise FingerprintError(f"{argument}={value!r} is not possible. Give a finite number{limit}.")
+
+
+def check_count(argument: str, value: Any, at_least: int = 1) -> int:
+    """Return a whole number, or refuse the value."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and value >= at_least:
+        return int(value)
+    raise FingerprintError(
+        f"{argument}={value!r} is not possible. Give a whole number of at least {at_least}."
+    )
+
+
+def check_alpha(alpha: Any) -> float:
+    """Return a significance level, or refuse the value."""
+    if isinstance(alpha, numbers.Real) and 0 < float(alpha) < 1:
+        return float(alpha)
+    raise FingerprintError(
+        f"alpha={alpha!r} is not between 0 and 1. For a 90% interval, give alpha=0.1."
+    )
 
 
 def known_keywords(function: _Function) -> _Function:

@@ -1,0 +1,11 @@
+"""The numerical core: plain NumPy and SciPy, with no labels.
+
+Everything here is on the controls' scale, so that S stands for σ_Z²Σ. The inflation factors
+enter through two numbers only: their ratio ρ = σ_X²/σ_Z², and the variance of the residual
+beside a control's, s = (1 + σ_X² βᵀDβ)/σ_Z².
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]

@@ -1,0 +1,105 @@
+"""A finished estimate: the few numbers from which all inference on β follows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri, ndtri, stdtrit
+
+from dnafp._core import Array
+from dnafp._core.tls import quadratic, residual_energy
+
+# The rule of thumb for weak instruments, which holds here too: see docs/validation.md.
+WEAK_STRENGTH = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """β̂ with its covariance, and what test inversion and the factors' intervals need.
+
+    Attributes
+    ----------
+    xi, cov
+        Ξ̂, and the covariance that inference uses.
+    dof
+        Degrees of freedom of the t reference; infinite for the normal.
+    moments, level, spread, response
+        The weight's `Functionals`.
+    fingerprint_noise
+        D.
+    ratio_variance
+        The relative variance of ρ.
+    residual_dof
+        Degrees of freedom in the estimate of s; infinite where σ_Z² did not come from it.
+    residual_gain
+        What restores the energy that fitting β took from the residual.
+    whitened
+        Whether s is the weighted residual's energy.
+    obs_score
+        The covariance that errors in the observations add to X̃ᵀGY/N.
+    """
+
+    params: Array
+    xi: Array
+    cov: Array
+    dof: float
+    sigma2_x: float
+    sigma2_z: float
+    n_rows: int
+    moments: Array
+    level: float
+    spread: float
+    response: Array
+    fingerprint_noise: Array
+    ratio_variance: float
+    residual_dof: float
+    residual_gain: float
+    whitened: bool
+    obs_score: Array
+
+    @property
+    def relative_noise(self) -> Array:
+        """ρD."""
+        return self.sigma2_x / self.sigma2_z * self.fingerprint_noise
+
+    @property
+    def signal(self) -> Array:
+        """Δ."""
+        return self.moments[:-1, :-1] - self.level * self.relative_noise
+
+    @property
+    def residual_variance(self) -> float:
+        """The residual's variance beside a control's, s."""
+        return 1 / self.sigma2_z + float(quadratic(self.relative_noise, self.params))
+
+    def critical_value(self, alpha: float) -> float:
+        """Return the two-sided quantile of the reference distribution."""
+        return -float(ndtri(alpha / 2) if np.isinf(self.dof) else stdtrit(self.dof, alpha / 2))
+
+    def consistency_statistic(self) -> float:
+        """Return the paper's Q/√V_Q."""
+        variance = self.residual_variance
+        excess = residual_energy(self.moments, self.params) - variance * self.level
+        return float(excess / (variance * np.sqrt(2 * self.spread / self.n_rows)))
+
+    def factor_intervals(self, alpha: float) -> Array:
+        """Return limits for σ_X² and σ_Z², supposing that neither was given.
+
+        Where one was given, σ_Z² has infinite degrees of freedom, and the first row reflects ρ.
+        """
+        noise_share = self.residual_variance - 1 / self.sigma2_z
+        total = self.residual_variance
+        if np.isinf(self.residual_dof):
+            width = -ndtri(alpha / 2) * np.sqrt(self.ratio_variance)
+            return np.outer([self.sigma2_x, self.sigma2_z], np.exp([-width, width]))
+        if self.whitened:
+            total = float(residual_energy(self.moments, self.params)) / self.level
+        # s is a scaled chi-square. The noise in ρ widens it for σ_X², and in ρβᵀDβ for σ_Z².
+        carried = np.array([[1.0], [(noise_share / self.residual_variance) ** 2]])
+        dof = 1 / (1 / self.residual_dof + carried * self.ratio_variance / 2)
+        totals = self.residual_gain * total * dof / chdtri(dof, [1 - alpha / 2, alpha / 2])
+        with np.errstate(divide="ignore"):
+            limits = 1 / np.maximum(totals - noise_share, 0)
+        limits[0] = limits[0] * self.sigma2_x / self.sigma2_z if self.sigma2_x else 0
+        return limits

@@ -1,0 +1,152 @@
+"""The fitting procedure: factors, shrinkage function and target, in the right order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dnafp._core.estimate import Estimate
+from dnafp._core.functionals import Functionals, Residues
+from dnafp._core.inference import TOO_WEAK, infer
+from dnafp._core.inflation import implausibly_low, unweighted_sigma2_x
+from dnafp._core.problem import Problem
+from dnafp._core.regularizers import LinearShrinkage, Regularizer
+from dnafp._core.regularizers.base import check_admissible, sample
+from dnafp._core.selection import Criterion
+from dnafp._core.tls import Estimator, largest_root
+from dnafp._core.weights import ShrinkageWeight, Weight, obs_score
+from dnafp._errors import FingerprintError
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options of a fit. `noise_free` ignores the fingerprints' noise, as GLS does."""
+
+    regularizer: Regularizer
+    sigma2_x: float | None = None
+    sigma2_z: float | None = None
+    target: str = "auto"
+    inflation: str = "whitened"
+    select_for: int | None = None
+    noise_free: bool = False
+
+
+class Fit(NamedTuple):
+    """An estimate, with the choices that led to it."""
+
+    estimate: Estimate
+    weight: Weight
+    regularizer: Regularizer | None
+    target: str
+    factors_assumed: bool = False
+    controls_miss_data: bool = False
+
+
+class _Choice(NamedTuple):
+    score: float
+    target: str
+    function: Regularizer
+    estimator: Estimator
+
+
+def _estimator(problem: Problem, residues: Residues, options: Options) -> Estimator:
+    """Fix whichever factors the options and V_X/V_Z determine."""
+    ratio, variance = problem.ratio(residues.spectrum)
+    sigma2_x, sigma2_z = options.sigma2_x, options.sigma2_z
+    if options.noise_free:
+        ratio, variance = 0.0, 0.0
+    elif sigma2_x is not None:
+        # TLS needs σ_X² alone, so the noise in ρ does not reach β̂.
+        sigma2_z = sigma2_x / ratio if sigma2_z is None else sigma2_z
+        ratio, variance = sigma2_x / sigma2_z, 0.0
+    return Estimator(problem.fingerprint_noise, len(problem.data), ratio, variance, sigma2_z)
+
+
+def _uses_algorithm_2(options: Options) -> bool:
+    unknown = options.sigma2_x is None and options.sigma2_z is None
+    return unknown and options.inflation == "unweighted"
+
+
+def _choose(problem: Problem, options: Options, target: str, guarded: bool) -> _Choice:
+    """Settle f and the factors under one target."""
+    residues, family = problem.residues(target), options.regularizer
+    spectrum = residues.spectrum
+    estimator = replace(_estimator(problem, residues, options), guarded=guarded)
+    if family.is_fixed:
+        check_admissible(family, spectrum.upper)
+
+    def select(estimator: Estimator) -> Regularizer:
+        criterion = Criterion(residues, estimator, options.select_for)
+        return family if family.is_fixed else family._select(criterion)
+
+    if _uses_algorithm_2(options):
+        function = family if family.is_fixed else LinearShrinkage(spectrum.ledoit_wolf)
+        for _ in range(2):
+            sigma2_x = unweighted_sigma2_x(
+                residues.evaluate(*sample(function, residues)).moments[0],
+                spectrum.unweighted,
+                problem.fingerprint_noise,
+                estimator.ratio * spectrum.mean_variance,
+            )
+            estimator = replace(estimator, sigma2_z=sigma2_x / estimator.ratio, ratio_variance=0.0)
+            function = select(estimator)
+    else:
+        function = select(estimator)
+    score = Criterion(residues, estimator, options.select_for)(*sample(function, residues))
+    return _Choice(score.item(), target, function, estimator)
+
+
+def _best_choice(problem: Problem, options: Options, guarded: bool) -> _Choice:
+    choices, errors = [], []
+    for target in ("identity", "diagonal") if options.target == "auto" else (options.target,):
+        try:
+            choices.append(_choose(problem, options, target, guarded))
+        except FingerprintError as error:
+            errors.append(error)
+    if not choices:
+        raise errors[0]
+    # Where the two agree but for rounding, the identity stands.
+    return min(choices, key=lambda choice: choice.score - 1e-9 * (choice.target == "identity"))
+
+
+def check_plausible(functionals: Functionals, estimator: Estimator) -> None:
+    """Refuse fingerprints that are far smaller than the noise they are said to hold."""
+    moments, level, spread, _ = functionals
+    noise = estimator.ratio * estimator.fingerprint_noise
+    noise_over_energy = (level * largest_root(noise, moments[:, :-1, :-1])[0]).item()
+    dof = max((estimator.n_rows * level**2 / spread).item() - len(noise), 1)
+    if noise_over_energy > 1 and implausibly_low(2 / noise_over_energy, dof):
+        raise FingerprintError(TOO_WEAK)
+
+
+def fit(problem: Problem, options: Options) -> Fit:
+    """Fit with a shrinkage weight."""
+    published = options.inflation == "unweighted"
+    choice = _best_choice(problem, options, guarded=False)
+    if np.isinf(choice.score) and not published:
+        choice = _best_choice(problem, options, guarded=True)
+    if not np.isfinite(choice.score):
+        raise FingerprintError(TOO_WEAK)
+
+    residues, estimator = problem.residues(choice.target), choice.estimator
+    spectrum = residues.spectrum
+    values, slopes = sample(choice.function, residues)
+    functionals = residues.evaluate(values, slopes)
+    if estimator.guarded:
+        check_plausible(functionals, estimator)
+    weight = ShrinkageWeight(residues, values[0], problem.data[:, :-1])
+
+    both_given = options.sigma2_x is not None and options.sigma2_z is not None
+    nothing_chosen = both_given and options.regularizer.is_fixed and options.target == "identity"
+    unweighted_dof = max(2 / spectrum.energy_noise - len(problem.fingerprint_noise), 1)
+    estimate, assumed = infer(
+        functionals,
+        estimator,
+        sample_dof=np.inf if published or nothing_chosen else residues.sample_dof(values[0]),
+        ratio_variance=0 if both_given or options.noise_free else problem.ratio(spectrum).variance,
+        obs_score=obs_score(problem, weight),
+        unweighted_dof=unweighted_dof if _uses_algorithm_2(options) else np.inf,
+    )
+    return Fit(estimate, weight, choice.function, choice.target, assumed, spectrum.misses_data)

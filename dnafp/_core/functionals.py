@@ -1,0 +1,98 @@
+"""The paper's contour integrals in closed form, for a batch of shrinkage functions at once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnafp._core import Array
+from dnafp._core.spectrum import Spectrum
+
+
+class Functionals(NamedTuple):
+    """What a weight G = f(S)⁻¹ contributes to a fit. The first axis runs over candidates.
+
+    Attributes
+    ----------
+    moments
+        M = AᵀGA/N.
+    level
+        σ_Z²Π, the weighted energy to expect of one control, over N.
+    spread
+        σ_Z⁴K, which sets the variance of that energy.
+    response
+        σ_Z²(Ω + σ_X²KD), the variance of X̃ᵀGz/√N for one control z.
+    """
+
+    moments: Array
+    level: Array
+    spread: Array
+    response: Array
+
+
+class Residues:
+    """The poles of the integrands and their residues, found once for a spectrum.
+
+    The poles ν are the eigenvalues of B = diag(λ) − ssᵀ/m, with s = √λ. A candidate f enters
+    through its values at `nodes`, which are 0, λ and ν, and its slopes at `poles`.
+    """
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.spectrum = spectrum
+        values, n_rows, n_samples = spectrum.eigenvalues, spectrum.n_rows, spectrum.n_samples
+        roots = np.sqrt(values)
+        poles, vectors = np.linalg.eigh(np.diag(values) - np.outer(roots, roots / n_samples))
+        self.poles: Array = np.maximum(poles, 0)
+        self.nodes: Array = np.concatenate([[0.0], values, self.poles])
+        self._n_eigenvalues = len(values) + 1
+
+        loadings = roots @ vectors
+        self._to_filter = np.ascontiguousarray((vectors * loadings).T)
+        self._level_weights = loadings**2 / n_rows
+        self._spread_weights = self._level_weights * self.poles
+
+        # t is linear in g and g′: divided differences, or the slope where two poles coincide.
+        shares = loadings[:, None] ** 2 / n_samples
+        gaps = self.poles - self.poles[:, None]
+        close = np.abs(gaps) <= 1e-7 * self.poles + 1e-14 * values[-1]
+        gaps[close] = np.inf
+        self._from_values = shares / gaps
+        np.fill_diagonal(self._from_values, 1 - self._from_values.sum(axis=0))
+        self._from_slopes = shares[:, 0] @ close
+
+        outer = spectrum.coordinates[:, :, None] * spectrum.coordinates[:, None, :]
+        self._size = outer.shape[-1]
+        self._outer = np.concatenate([spectrum.outside[None], outer]).reshape(len(outer) + 1, -1)
+        self._fingerprint_outer = outer[:, :-1, :-1].reshape(len(outer), -1)
+
+    def split(self, at_nodes: Array) -> tuple[Array, Array]:
+        """Part the values at 0 and λ from those at the poles."""
+        return at_nodes[..., : self._n_eigenvalues], at_nodes[..., self._n_eigenvalues :]
+
+    def noise_filter(self, weights_at_poles: Array) -> Array:
+        """Return h, with which U diag(h√λ) Uᵀ estimates σ_Z²GΣ."""
+        return weights_at_poles @ self._to_filter
+
+    def evaluate(self, values: Array, slopes: Array) -> Functionals:
+        """Evaluate candidates, one a row, given f at the nodes and f′ at the poles."""
+        at_eigenvalues, at_poles = self.split(1 / values)
+        terms = at_poles @ self._from_values + slopes * at_poles**2 * self._from_slopes
+        response = self.noise_filter(at_poles) ** 2 @ self._fingerprint_outer
+        size = self._size
+        return Functionals(
+            moments=(at_eigenvalues @ self._outer).reshape(-1, size, size),
+            level=at_poles @ self._level_weights,
+            spread=terms**2 @ self._spread_weights,
+            response=response.reshape(-1, size - 1, size - 1),
+        )
+
+    def sample_dof(self, values: Array) -> float:
+        """Return the degrees of freedom in one candidate's estimate of Ω.
+
+        They are m for an even weight and about m − N for the plain inverse of S, since a sample
+        that went into fitting the weight says less about how well it works.
+        """
+        weights = values[0] / self.split(values)[0][1:]
+        unused = self.spectrum.n_samples - len(weights)
+        return float((weights.sum() + unused) ** 2 / (weights @ weights + unused))

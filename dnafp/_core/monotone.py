@@ -1,0 +1,90 @@
+"""Search over all polynomials with f(0) = 1 that do not decrease on [0, ψ₁].
+
+In u = x/ψ₁, the Markov–Lukács theorem gives every such derivative as A² + u(1 − u)B² when its
+degree is even, and as (1 − u)A² + uB² when it is odd. The search coordinates are log f′(0) and
+the inverse sinh of the other coefficients of A and B, which span many orders of magnitude.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+
+import numpy as np
+
+from dnafp._core import Array
+from dnafp._core.search import minimise
+from dnafp._core.selection import Criterion
+
+_FLATTEST, _WIDEST = -9.0, 12.0
+
+
+@functools.cache
+def _integrals(degree: int) -> Array:
+    """Return the map from products of coefficients of A and B to f's coefficients."""
+    in_a = (degree + 1) // 2
+    factors = ([1], [0, 1, -1]) if degree % 2 else ([1, -1], [0, 1])
+    table = np.zeros((degree, degree, degree))
+    for start, stop, factor in zip((0, in_a), (in_a, degree), factors, strict=True):
+        for i, j in itertools.product(range(start, stop), repeat=2):
+            power = i + j - 2 * start
+            table[i, j, power : power + len(factor)] = factor
+    return (table / np.arange(1, degree + 1)).reshape(-1, degree)
+
+
+def _coefficients(points: Array, max_condition: float) -> Array:
+    """Turn search coordinates into the coefficients of u, u², ..., scaled down to the cap."""
+    count, degree = points.shape
+    roots = np.sinh(points)
+    roots[:, 0] = 1
+    shape = (roots[:, :, None] * roots[:, None, :]).reshape(count, -1) @ _integrals(degree)
+    slope = np.minimum(np.exp(points[:, 0]), (max_condition - 1) / shape.sum(axis=1))
+    return shape * slope[:, None]
+
+
+@functools.cache
+def _start_offsets(degree: int) -> Array:
+    """Return starts around the best straight line: nearly straight, concave and convex."""
+    in_a = (degree + 1) // 2
+    shapes = [np.where(np.arange(degree) == in_a, 1.0, 0.0)]
+    for coordinate in range(1, degree):
+        for size in (-3.0, -1.5, 1.5, 3.0, 5.0) if coordinate < in_a else (0.3, 2.0, 3.5, 5.5):
+            shapes.append(np.where(np.arange(degree) == coordinate, size, shapes[0]))
+    starts = np.repeat(shapes, 3, axis=0)
+    # A curve that bends up needs less slope at zero to reach the same height.
+    bend = np.abs(starts).max(axis=1)
+    starts[:, 0] = np.tile([0.0, -0.6, -1.2], len(shapes)) * bend
+    return starts
+
+
+def best_polynomial(criterion: Criterion, degree: int, max_condition: float) -> Array:
+    """Return the best coefficients of x, x², ... in the data's units.
+
+    Every lower degree is searched too, so a higher degree is never worse.
+    """
+    residues = criterion.residues
+    upper, powers = residues.spectrum.upper, np.arange(1, degree + 1)
+    value_basis = np.vander(residues.nodes / upper, degree + 1, increasing=True).T[1:].copy()
+    slope_basis = np.vander(residues.poles / upper, degree, increasing=True).T
+    slope_basis = np.ascontiguousarray(slope_basis * (powers / upper)[:, None])
+
+    def score(points: Array) -> Array:
+        coefficients, used = _coefficients(points, max_condition), points.shape[1]
+        return criterion(1 + coefficients @ value_basis[:used], coefficients @ slope_basis[:used])
+
+    steepest = np.log(max_condition - 1)
+    flattest = min(_FLATTEST, steepest)
+    starts = np.linspace(max(flattest, steepest - 24), steepest, 25)[:, None]
+    line, best_value = minimise(score, starts, np.array([flattest]), np.array([steepest]))
+    best = line
+    for size in range(2, degree + 1):
+        lower, higher = np.full(size, -_WIDEST), np.full(size, _WIDEST)
+        lower[0], higher[0] = flattest - _WIDEST, steepest + 3
+        starts = _start_offsets(size).copy()
+        starts[:, 0] += line[0]
+        point, value = minimise(score, starts, lower, higher)
+        if value < best_value - 1e-9:
+            best, best_value = point, value
+    coefficients = np.zeros(degree)
+    coefficients[: len(best)] = _coefficients(best[None], max_condition)[0]
+    return coefficients / upper**powers

@@ -1,0 +1,99 @@
+"""The noise sample Z, read in blocks so that no whole copy of it is ever made."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dnafp._core import Array
+
+BLOCK_VALUES = 2**18
+
+
+def block_slices(length: int, width: int) -> Iterator[slice]:
+    """Cut an axis into blocks that stay in cache, yet are long enough for BLAS."""
+    step = max(BLOCK_VALUES // max(width, 1), 256)
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseSample:
+    """Chosen rows and columns of an array, followed by optional further columns.
+
+    `source` may be of any real dtype, and memory-mapped. None chooses every row or column.
+    """
+
+    source: NDArray[Any]
+    rows: NDArray[np.intp] | None = None
+    columns: NDArray[np.intp] | None = None
+    appended: Array | None = None
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.source if self.rows is None else self.rows)
+
+    @property
+    def n_samples(self) -> int:
+        own = self.source.shape[1] if self.columns is None else len(self.columns)
+        return own + (0 if self.appended is None else self.appended.shape[1])
+
+    def read(self, rows: slice = slice(None)) -> Array:
+        """Return some rows in float64. The result may be a view: do not write to it."""
+        block = self.source[rows if self.rows is None else self.rows[rows]]
+        if self.columns is not None:
+            block = block[:, self.columns]
+        block = np.asarray(block, dtype=float)
+        return block if self.appended is None else np.hstack([block, self.appended[rows]])
+
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        for rows in block_slices(self.n_rows, self.n_samples):
+            yield rows, self.read(rows)
+
+    @cached_property
+    def _sums(self) -> tuple[Array, Array, Array]:
+        means, variances = np.empty((2, self.n_rows))
+        energies = np.zeros(self.n_samples)
+        average = np.full(self.n_samples, 1 / self.n_samples)
+        # The input checks find non-finite values through these sums.
+        with np.errstate(all="ignore"):
+            for rows, block in self.blocks():
+                squares = block * block
+                means[rows], variances[rows] = block @ average, squares @ average
+                energies += squares.sum(axis=0)
+        return means, variances, energies
+
+    @property
+    def row_means(self) -> Array:
+        return self._sums[0]
+
+    @property
+    def row_variances(self) -> Array:
+        """The diagonal of S: mean squares about zero."""
+        return self._sums[1]
+
+    @property
+    def column_energies(self) -> Array:
+        return self._sums[2]
+
+    def project(self, vectors: Array) -> Array:
+        """Return Zᵀ vectors."""
+        return np.sum([block.T @ vectors[rows] for rows, block in self.blocks()], axis=0)
+
+    def combine(self, weights: Array) -> Array:
+        """Return Z weights."""
+        return np.concatenate([block @ weights for _, block in self.blocks()])
+
+    def row_products(self) -> Array:
+        """Return ZZᵀ, which is N×N: for use only when m > N."""
+        products = np.empty((self.n_rows, self.n_rows))
+        for rows, block in self.blocks():
+            products[rows, rows] = block @ block.T
+            for earlier in block_slices(rows.start, self.n_samples):
+                products[rows, earlier] = block @ self.read(earlier).T
+                products[earlier, rows] = products[rows, earlier].T
+        return products

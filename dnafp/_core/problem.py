@@ -1,0 +1,77 @@
+"""The arrays of one analysis, and the decompositions that its fits share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dnafp._core import Array
+from dnafp._core.functionals import Residues
+from dnafp._core.noise import NoiseSample
+from dnafp._core.spectrum import Spectrum
+from dnafp._core.target import diagonal_target, identity_target
+
+
+class MemberSpread(NamedTuple):
+    """The members' variance about their ensemble means, by row, and its degrees of freedom."""
+
+    row_variances: Array
+    dof: int
+
+
+class Ratio(NamedTuple):
+    """ρ = σ_X²/σ_Z², and its relative variance, which is zero unless it was estimated."""
+
+    value: float
+    variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Checked, aligned arrays.
+
+    Attributes
+    ----------
+    data
+        A = [X̃, Y].
+    fingerprint_noise
+        D.
+    spread
+        What V_X is computed from, where there are members.
+    n_controls
+        How many of the noise samples are control runs. The rest come from the members.
+    pooled_ratio
+        The ρ by which members' deviations were scaled to join the controls.
+    obs_errors
+        Columns whose outer products sum to the covariance of the observations' errors.
+    """
+
+    data: Array
+    fingerprint_noise: Array
+    noise: NoiseSample
+    n_controls: int
+    spread: MemberSpread | None = None
+    pooled_ratio: float | None = None
+    obs_errors: Array | None = None
+    _residues: dict[str, Residues] = field(default_factory=dict, init=False, repr=False)
+
+    def residues(self, target: str) -> Residues:
+        """Decompose S after a target, once."""
+        if target not in self._residues:
+            noise = self.noise
+            scaling = (
+                identity_target(noise.n_rows)
+                if target == "identity"
+                else diagonal_target(noise.row_variances, noise.n_samples)
+            )
+            self._residues[target] = Residues(Spectrum(noise, scaling, self.data))
+        return self._residues[target]
+
+    def ratio(self, spectrum: Spectrum) -> Ratio:
+        """Estimate ρ by V_X/V_Z. It is 1 without members, and where they are the only noise."""
+        if self.spread is None or self.n_controls == 0:
+            return Ratio(1.0, 0.0)
+        member_variance = self.spread.row_variances @ spectrum.target.multipliers**2
+        value = self.pooled_ratio or member_variance / spectrum.eigenvalues.sum()
+        noise = (self.residues("identity").spectrum if self.pooled_ratio else spectrum).energy_noise
+        return Ratio(float(value), noise * (1 / self.spread.dof + 1 / self.n_controls))

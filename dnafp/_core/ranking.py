@@ -1,0 +1,135 @@
+"""A residual test that ranks the residual among the controls.
+
+The residual joins the controls as one more sample. Each sample is then weighted by linear
+shrinkage of all the others, with the fingerprints projected out. Every step treats the samples
+alike, so under the model the residual's rank is uniform whatever the noise's distribution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from dnafp._core import Array
+from dnafp._core.estimate import Estimate
+from dnafp._core.noise import NoiseSample
+from dnafp._core.problem import Problem
+from dnafp._core.spectrum import ledoit_wolf_weight
+from dnafp._core.target import diagonal_target
+
+
+class Ranking(NamedTuple):
+    """The overall z-score and p-value, each component's, and each place's."""
+
+    statistic: float
+    pvalue: float
+    components: dict[str, tuple[float, float]]
+    places: Array | None
+
+
+class _Pool:
+    """The controls and the residual, standardised, with the fingerprints projected out."""
+
+    def __init__(self, problem: Problem, estimate: Estimate) -> None:
+        fingerprints, variance = problem.data[:, :-1], estimate.residual_variance
+        residual = problem.data[:, -1] - fingerprints @ estimate.params
+        # X̃ shares its noise with the residual. This version of it is independent of the residual.
+        shared = np.outer(residual, estimate.relative_noise @ estimate.params / variance)
+        appended = [] if problem.noise.appended is None else [problem.noise.appended]
+        sample = np.hstack([*appended, residual[:, None] / np.sqrt(variance)])
+        self.noise: NoiseSample = replace(problem.noise, appended=sample)
+        target = diagonal_target(self.noise.row_variances, self.noise.n_samples)
+        self._multipliers = target.multipliers[:, None]
+        self._basis = np.linalg.qr((fingerprints + shared) * self._multipliers)[0]
+        self._along = self.noise.project(self._basis * self._multipliers).T
+
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        for rows, block in self.noise.blocks():
+            yield rows, block * self._multipliers[rows] - self._basis[rows] @ self._along
+
+
+def _leave_one_out(pool: _Pool) -> tuple[Array, Array, Iterator[tuple[slice, Array]]]:
+    """Return each sample's plain and weighted energy, and blocks of the weighted samples.
+
+    By Sherman and Morrison, leaving a sample out of its weight only rescales its weighted self.
+    """
+    n_rows, count = pool.noise.n_rows, pool.noise.n_samples
+    if count <= n_rows:
+        products = np.zeros((count, count))
+        for _, block in pool.blocks():
+            products += block.T @ block
+        plain = np.diag(products)
+    else:
+        samples = np.vstack([block for _, block in pool.blocks()])
+        products, plain = samples @ samples.T, np.einsum("ij,ij->j", samples, samples)
+    square_trace = np.vdot(products, products) / count**2
+    weight = ledoit_wolf_weight(plain.mean(), square_trace, plain, n_rows) / count
+    # Keep clear of no shrinkage at all, where the shape would be the same for every sample.
+    weight = np.clip(weight, 0.1 * n_rows / plain.sum(), 1e4 * n_rows / plain.sum())
+    inverse = np.linalg.inv(np.eye(len(products)) + weight * products)
+    if count <= n_rows:
+        energies = np.einsum("ij,ij->j", products, inverse)
+        blocks = ((rows, block @ inverse) for rows, block in pool.blocks())
+    else:
+        weighted = inverse @ samples
+        energies = np.einsum("ij,ij->j", samples, weighted)
+        blocks = iter([(slice(None), weighted)])
+    return plain, energies / (1 - weight * energies), blocks
+
+
+def _z_scores(values: Array) -> Array:
+    """Standardise over the samples, which are on the last axis."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    return centred / np.maximum(centred.std(axis=-1, keepdims=True), 1e-9)
+
+
+def _rank(extremity: Array) -> Array:
+    """Return the share of samples at least as extreme as the last, the residual."""
+    return (extremity >= extremity[..., -1:] - 1e-9).mean(axis=-1)
+
+
+def rank_residual(
+    problem: Problem,
+    estimate: Estimate,
+    *,
+    test_level: bool,
+    times: Array | None,
+    places: NDArray[np.intp] | None,
+) -> Ranking:
+    """Test the residual, given each row's time and place where they are known."""
+    pool = _Pool(problem, estimate)
+    plain, weighted, blocks = _leave_one_out(pool)
+
+    n_rows = len(problem.data)
+    rows_in_order = np.arange(n_rows)
+    groups = np.zeros(n_rows, dtype=np.intp) if places is None else places
+    membership = sparse.csc_array((np.ones(n_rows), (groups, rows_in_order)))
+    clock = np.zeros(n_rows) if times is None else _z_scores(times)
+    by_place = np.zeros((membership.shape[0], len(plain)))
+    by_time = np.zeros(len(plain))
+    for rows, block in blocks:
+        squares = block * block
+        by_place += membership[:, rows] @ squares
+        by_time += clock[rows] @ squares
+    total = by_place.sum(axis=0)
+
+    scores = {"level": _z_scores(np.log(weighted))} if test_level else {}
+    scores["shape"] = _z_scores(np.log(weighted / plain))
+    if times is not None:
+        scores["trend"] = _z_scores(by_time / total)
+    extremities = {name: np.abs(score) for name, score in scores.items()}
+    place_table = None
+    if places is not None:
+        # A cube root makes a chi-square nearly normal.
+        place_scores = _z_scores(np.cbrt(by_place / total))
+        scores["space"] = extremities["space"] = _z_scores(np.log((place_scores**2).mean(axis=0)))
+        place_table = np.column_stack([place_scores[:, -1], _rank(np.abs(place_scores))])
+
+    overall = np.max(list(extremities.values()), axis=0)
+    components = {name: (float(scores[name][-1]), float(_rank(extremities[name]))) for name in scores}
+    return Ranking(float(overall[-1]), float(_rank(overall)), components, place_table)

@@ -1,0 +1,125 @@
+"""What every regularizer offers, and the check that a function is admissible."""
+
+from __future__ import annotations
+
+import abc
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dnafp._core import Array
+from dnafp._core.functionals import Residues
+from dnafp._core.selection import Criterion
+from dnafp._errors import FingerprintError, check_number
+
+# Beyond this, rounding in the eigenvalues would decide the fit.
+_NUMERICAL_MAX_CONDITION = 1e12
+_CHECK_POINTS = np.unique(np.r_[np.linspace(0, 1, 201), np.geomspace(1e-8, 1, 161)])
+
+
+class Regularizer(abc.ABC):
+    """A shrinkage function f, or a family of them. The fit weights the data by f(S)⁻¹.
+
+    A regularizer holds no data. A fixed one is callable, and applies to the eigenvalues of S in
+    the data's units, after the target. A subclass need only define ``__call__``, in NumPy
+    operations that accept complex arrays.
+
+    Attributes
+    ----------
+    max_condition : float or None
+        The paper's ψ₂: the largest condition number allowed of f(S). Selection takes 1e6 for
+        None.
+    """
+
+    max_condition: float | None = None
+
+    @abc.abstractmethod
+    def __call__(self, x: ArrayLike) -> Any:
+        """Evaluate f at the eigenvalues `x`."""
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether this is one function, and not a family to select from."""
+        return True
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    def _select(self, criterion: Criterion) -> Regularizer:
+        """Return the best member of a family."""
+        raise NotImplementedError
+
+    def _set_max_condition(self, value: float | None) -> None:
+        if value is not None:
+            self.max_condition = check_number("max_condition", value, above=1)
+
+    def _family_repr(self, *arguments: str) -> str:
+        if self.max_condition is not None:
+            arguments += (f"max_condition={self.max_condition:g}",)
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+    def _unselected(self) -> FingerprintError:
+        return FingerprintError(
+            f"{self!r} is a family of functions, so it has no values. Fit with it, and call "
+            "the selected function, results.regularizer."
+        )
+
+
+def _values_and_slopes(function: Regularizer, x: Array, upper: float) -> tuple[Array, Array]:
+    """Evaluate f and f′ together by a complex step, which suffers no cancellation."""
+    step = 1e-30 * upper
+    with np.errstate(all="ignore"):
+        values = np.broadcast_to(np.asarray(function(x + 1j * step), dtype=complex), x.shape)
+    return values.real, values.imag / step
+
+
+def sample(function: Regularizer, residues: Residues) -> tuple[Array, Array]:
+    """Return a batch of one candidate: f at the nodes and f′ at the poles."""
+    values, slopes = _values_and_slopes(function, residues.nodes, residues.spectrum.upper)
+    return values[None], residues.split(slopes)[1][None]
+
+
+def inadmissibility(function: Regularizer, upper: float, max_condition: float | None) -> str | None:
+    """Say why f is not admissible on [0, ψ₁] and what to do, or return None if it is."""
+    x = _CHECK_POINTS * upper
+    try:
+        values, slopes = _values_and_slopes(function, x, upper)
+        with np.errstate(all="ignore"):
+            real = np.broadcast_to(np.asarray(function(x), dtype=float), x.shape)
+            behind, ahead = function(x[1:] * (1 - 1e-5)), function(x[1:] * (1 + 1e-5))
+    except FingerprintError:
+        raise
+    except (TypeError, ValueError, ArithmeticError) as error:
+        return (
+            f"it cannot be evaluated on a complex array ({error}). Write it with NumPy's analytic "
+            "functions, and give bounds for any parameters"
+        )
+    if not (np.isfinite(real).all() and np.isfinite(slopes).all()):
+        return "it is not finite there. Scale its argument to the data's units"
+    if real[0] < 1 - 1e-12:
+        return f"f(0) is {real[0]:.3g}, below 1. Add a constant, or divide f by f(0)"
+    falls = np.diff(real) < -1e-9 * np.abs(real[1:])
+    if falls.any():
+        return f"it decreases near x = {x[falls.argmax()]:.3g}. Use a non-decreasing function"
+    limit = max_condition or _NUMERICAL_MAX_CONDITION
+    if real[-1] > limit * real[0] * (1 + 1e-9):
+        return (
+            f"f(S) would have a condition number of {real[-1] / real[0]:.3g}, above {limit:.3g}. "
+            "Use a flatter function"
+        )
+    mismatch = np.abs((ahead - behind) / 2e-5 - (slopes * x)[1:]) > 1e-4 * real[1:]
+    # An analytic f is nearly straight at zero; a root or a kink there is not.
+    cusp = abs(slopes[0]) * x[1] > 1e3 * real[0] + 1e3 * real[1]
+    if mismatch.any() or cusp or not np.allclose(values, real, rtol=1e-6, atol=0):
+        return "it is not analytic there. Avoid abs, real, clip, steps, kinks and roots of x"
+    return None
+
+
+def check_admissible(function: Regularizer, upper: float) -> None:
+    reason = inadmissibility(function, upper, function.max_condition)
+    if reason is not None:
+        raise FingerprintError(
+            f"regularizer {function!r} is not admissible on [0, {upper:.4g}], the range of the "
+            f"eigenvalues of S: {reason}."
+        )

@@ -1,0 +1,128 @@
+"""Linear and polynomial shrinkage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import ArrayLike
+
+from dnafp._core.monotone import best_polynomial
+from dnafp._core.regularizers.base import Regularizer
+from dnafp._core.selection import Criterion
+from dnafp._errors import FingerprintError, check_count, check_number, known_keywords
+
+
+class PolynomialShrinkage(Regularizer):
+    """The weight f(S) = I + ℓ₁S + … + ℓₖSᵏ, with f non-decreasing.
+
+    Parameters
+    ----------
+    degree : int, optional
+        Select the best polynomial of at most this degree k. The default is 3.
+    coefficients : sequence of float, optional
+        Fix ℓ₁, …, ℓₖ, in the data's units.
+    max_condition : float, optional
+        The largest condition number allowed of f(S). Selection defaults to 1e6.
+    """
+
+    @known_keywords
+    def __init__(
+        self,
+        degree: int | None = None,
+        *,
+        coefficients: Sequence[float] | None = None,
+        max_condition: float | None = None,
+    ) -> None:
+        self._set_max_condition(max_condition)
+        self.coefficients: tuple[float, ...] | None = None
+        if coefficients is not None:
+            if np.ndim(coefficients) != 1 or len(coefficients) == 0:
+                raise FingerprintError(
+                    f"coefficients={coefficients!r} is not a list of numbers. Give those of "
+                    "x, x², ... in order, without the constant 1."
+                )
+            self.coefficients = tuple(check_number("coefficients", value) for value in coefficients)
+            if degree not in (None, len(coefficients)):
+                raise FingerprintError(
+                    f"degree={degree} disagrees with {len(coefficients)} coefficients. Give only "
+                    "coefficients to fix f, or only degree to select it."
+                )
+            degree = len(coefficients)
+        self.degree = 3 if degree is None else check_count("degree", degree)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.coefficients is not None
+
+    def __call__(self, x: ArrayLike) -> Any:
+        if self.coefficients is None:
+            raise self._unselected()
+        return polyval(np.asarray(x), (1.0, *self.coefficients))
+
+    def __repr__(self) -> str:
+        if self.coefficients is None:
+            return self._family_repr(f"degree={self.degree}")
+        listed = ", ".join(f"{value:.6g}" for value in self.coefficients)
+        return f"PolynomialShrinkage(coefficients=[{listed}])"
+
+    def _select(self, criterion: Criterion) -> Regularizer:
+        limit = criterion.max_condition(self.max_condition)
+        return PolynomialShrinkage(coefficients=list(best_polynomial(criterion, self.degree, limit)))
+
+
+class LinearShrinkage(Regularizer):
+    """The weight f(S) = I + wS.
+
+    Parameters
+    ----------
+    weight : float, optional
+        Fix w, in the inverse square of the data's units. By default the w of least variance is
+        selected.
+    max_condition : float, optional
+        The largest condition number allowed of f(S). Selection defaults to 1e6.
+    """
+
+    @known_keywords
+    def __init__(self, weight: float | None = None, *, max_condition: float | None = None) -> None:
+        self._set_max_condition(max_condition)
+        self.weight = None if weight is None else check_number("weight", weight, at_least=0)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.weight is not None
+
+    def __call__(self, x: ArrayLike) -> Any:
+        if self.weight is None:
+            raise self._unselected()
+        return 1 + self.weight * np.asarray(x)
+
+    def __repr__(self) -> str:
+        return self._family_repr() if self.weight is None else f"LinearShrinkage({self.weight:.6g})"
+
+    def _select(self, criterion: Criterion) -> Regularizer:
+        limit = criterion.max_condition(self.max_condition)
+        return LinearShrinkage(best_polynomial(criterion, 1, limit)[0])
+
+
+class LedoitWolf(Regularizer):
+    """Linear shrinkage with Ledoit and Wolf's weight, which depends on the controls alone.
+
+    The selected function is a `LinearShrinkage`.
+    """
+
+    @known_keywords
+    def __init__(self) -> None:
+        """Take no options."""
+
+    @property
+    def is_fixed(self) -> bool:
+        return False
+
+    def __call__(self, x: ArrayLike) -> Any:
+        raise self._unselected()
+
+    def _select(self, criterion: Criterion) -> Regularizer:
+        return LinearShrinkage(criterion.residues.spectrum.ledoit_wolf)

@@ -1,0 +1,70 @@
+"""A deterministic minimiser for smooth criteria that are cheap to evaluate in batches."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from dnafp._core import Array
+
+_DIFFERENCE_STEP = 1e-3
+_LONGEST_STEP = 2.0
+_STEP_LENGTHS = np.array([0.01, 0.1, 0.3, 0.6, 1.0, 1.6, 3.0])[:, None]
+_TOLERANCE = 1e-6
+_MOST_ITERATIONS = 40
+
+
+@functools.cache
+def _stencil(size: int) -> tuple[Array, Array]:
+    """Return offsets around a point, and the map from values there to gradient and Hessian."""
+    unit = np.eye(size)
+    rows, columns = np.triu_indices(size, 1)
+    offsets = np.vstack([np.zeros(size), unit, -unit, unit[rows] + unit[columns]])
+    offsets *= _DIFFERENCE_STEP
+    squares = (offsets[:, :, None] * offsets[:, None, :]).reshape(len(offsets), -1) / 2
+    terms = np.hstack([np.ones((len(offsets), 1)), offsets, squares])
+    return offsets, np.linalg.pinv(terms)[1:]
+
+
+def _newton_step(derivatives: Array, free: Array) -> Array:
+    """Return a downhill step in the free coordinates, which also leaves a saddle."""
+    size = len(free)
+    gradient, hessian = derivatives[:size] * free, derivatives[size:].reshape(size, size)
+    curvatures, directions = np.linalg.eigh(hessian * free * free[:, None])
+    slopes = gradient @ directions
+    damping = np.abs(slopes) / _LONGEST_STEP + 1e-7
+    return -directions @ (slopes / np.maximum(np.abs(curvatures), damping))
+
+
+def minimise(
+    criterion: Callable[[Array], Array], starts: Array, lower: Array, upper: Array
+) -> tuple[Array, float]:
+    """Take Newton steps within a box from the best of `starts`.
+
+    `criterion` maps points, one a row, to the logarithm of a variance, or to infinity where a
+    point is not allowed. It must accept points just outside the box.
+    """
+    points = np.clip(starts, lower, upper)
+    values = criterion(points)
+    point, value = points[values.argmin()], float(values.min())
+    offsets, to_derivatives = _stencil(len(point))
+    for _ in range(_MOST_ITERATIONS if np.isfinite(value) else 0):
+        around = criterion(point + offsets)
+        if not np.isfinite(around).all():
+            break
+        derivatives = to_derivatives @ (around - value)
+        gradient = derivatives[: len(point)]
+        pinned = np.where(gradient > 0, point <= lower, point >= upper)
+        step = _newton_step(derivatives, 1.0 - pinned)
+        if -gradient @ step < _TOLERANCE:
+            break
+        points = np.clip(point + _STEP_LENGTHS * step, lower, upper)
+        values = criterion(points)
+        gain = value - values.min()
+        if gain > 0:
+            point, value = points[values.argmin()], float(values.min())
+        if gain < _TOLERANCE:
+            break
+    return point, value

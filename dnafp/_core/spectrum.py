@@ -1,0 +1,111 @@
+"""The eigenvalues of S, and the data in its eigenbasis."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from dnafp._core import Array
+from dnafp._core.noise import NoiseSample
+from dnafp._core.target import Target
+
+# ψ₁ over the largest eigenvalue: the paper's ξ.
+DOMAIN_MARGIN = 1.05
+
+
+def ledoit_wolf_weight(
+    trace: float, square_trace: float, sample_energies: Array, n_rows: int
+) -> float:
+    """Return w in wS + I, from tr S, tr S² and each sample's squared length."""
+    n_samples = len(sample_energies)
+    dispersion = square_trace - trace**2 / n_rows
+    error = (sample_energies @ sample_energies / n_samples - square_trace) / n_samples
+    if dispersion <= max(error, 1e-12 * square_trace):
+        return 0.0
+    intensity = max(error / dispersion, 1e-8)
+    return float((1 - intensity) / intensity * n_rows / trace)
+
+
+class Spectrum:
+    """One decomposition of S after a target, through the smaller of ZᵀZ and ZZᵀ.
+
+    Attributes
+    ----------
+    eigenvalues
+        The r non-zero eigenvalues λ, ascending.
+    coordinates
+        UᵀA/√N for the data A = [X̃, Y]. O_j is the outer product of row j with itself.
+    unweighted
+        AᵀA/N.
+    outside
+        O_0, the part of AᵀA/N in the null space of S.
+    """
+
+    def __init__(self, noise: NoiseSample, target: Target, data: Array) -> None:
+        self.noise, self.target = noise, target
+        self.n_rows, self.n_samples = noise.n_rows, noise.n_samples
+        self._through_samples = self.n_samples <= self.n_rows
+        multipliers = target.multipliers[:, None]
+        scaled_data = data * (multipliers / np.sqrt(self.n_rows))
+
+        if self._through_samples:
+            products = np.zeros((self.n_samples, self.n_samples))
+            projected = np.zeros((self.n_samples, data.shape[1]))
+            is_identity = np.all(multipliers == 1)
+            for rows, block in noise.blocks():
+                block = block if is_identity else block * multipliers[rows]
+                products += block.T @ block
+                projected += block.T @ scaled_data[rows]
+        else:
+            products = noise.row_products() * multipliers * multipliers.T
+            projected = scaled_data
+
+        values, vectors = np.linalg.eigh(products)
+        first = np.searchsorted(values, values[-1] * len(values) * np.finfo(float).eps)
+        values, vectors = values[first:], vectors[:, first:]
+        # Either U itself, or the matrix that the scaled Z maps to U.
+        self._basis = vectors / np.sqrt(values) if self._through_samples else vectors
+        self.eigenvalues: Array = values * (target.gain / self.n_samples)
+        self.coordinates: Array = self._basis.T @ projected
+        self.unweighted: Array = scaled_data.T @ scaled_data
+        self.outside: Array = self.unweighted - self.coordinates.T @ self.coordinates
+        if len(values) == self.n_rows:
+            self.outside[:] = 0
+
+    @property
+    def upper(self) -> float:
+        """ψ₁, the end of the range on which f must be admissible."""
+        return DOMAIN_MARGIN * float(self.eigenvalues[-1])
+
+    @property
+    def mean_variance(self) -> float:
+        """V_Z."""
+        return float(self.eigenvalues.sum()) / self.n_rows
+
+    @property
+    def energy_noise(self) -> float:
+        """Ĥ²/(N V_Z²): the relative variance of one sample's unweighted energy."""
+        shares = self.eigenvalues / self.eigenvalues.sum()
+        return 2 * max(float(shares @ shares) - 1 / self.n_samples, 1 / self.n_rows)
+
+    @cached_property
+    def ledoit_wolf(self) -> float:
+        squared = self.target.gain * self.target.multipliers**2
+        energies = np.sum([squared[rows] @ block**2 for rows, block in self.noise.blocks()], axis=0)
+        values = self.eigenvalues
+        return ledoit_wolf_weight(values.sum(), values @ values, energies, self.n_rows)
+
+    @property
+    def misses_data(self) -> bool:
+        """Whether S has lost rank, and the data vary in directions where the controls do not."""
+        if len(self.eigenvalues) == min(self.n_rows, self.n_samples):
+            return False
+        return bool(np.any(np.diag(self.outside) > 1e-5 * np.diag(self.unweighted)))
+
+    def expand(self, coordinates: Array) -> Array:
+        """Return U coordinates, in the rows as the target scales them."""
+        vectors = self._basis @ coordinates
+        if not self._through_samples:
+            return vectors
+        return self.noise.combine(vectors) * self.target.multipliers[:, None]

@@ -1,0 +1,159 @@
+"""Estimators of β and their variance, for a batch of weights at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dnafp._core import Array
+from dnafp._core.functionals import Functionals
+
+
+def quadratic(matrices: Array, vectors: Array) -> Array:
+    """Return vᵀMv over the last axes."""
+    return np.einsum("...i,...ij,...j->...", vectors, matrices, vectors)
+
+
+def residual_energy(moments: Array, params: Array) -> Array:
+    """Return vᵀMv for v = (−β, 1): the weighted mean square of the residual."""
+    contrast = np.concatenate([-params, np.ones_like(params[..., :1])], axis=-1)
+    return quadratic(moments, contrast)
+
+
+def positive_definite(matrices: Array) -> NDArray[np.bool_]:
+    """Test a batch by elimination, which is blind to the columns' scales and never raises."""
+    remainder, passed = matrices, np.ones(len(matrices), dtype=bool)
+    for column in range(matrices.shape[-1]):
+        pivot = remainder[:, 0, 0]
+        passed &= pivot > 1e-13 * np.abs(matrices[:, column, column])
+        if remainder.shape[-1] > 1:
+            ratios = remainder[:, :1, 1:] / np.where(passed, pivot, np.inf)[:, None, None]
+            remainder = remainder[:, 1:, 1:] - remainder[:, 1:, :1] * ratios
+    return passed
+
+
+def _safe(matrices: Array, usable: NDArray[np.bool_]) -> Array:
+    """Swap unusable matrices for the identity, so that one cannot fail a whole batch."""
+    if usable.all():
+        return matrices
+    return np.where(usable[:, None, None], matrices, np.eye(matrices.shape[-1]))
+
+
+def largest_root(noise: Array, moments: Array) -> tuple[Array, Array]:
+    """Maximise vᵀCv / vᵀMv for a batch of M, giving NaN where M is not positive definite."""
+    usable = positive_definite(moments)
+    whiten = np.linalg.inv(np.linalg.cholesky(_safe(moments, usable)))
+    values, vectors = np.linalg.eigh(whiten @ noise @ whiten.swapaxes(1, 2))
+    return np.where(usable, values[:, -1], np.nan), (vectors[:, None, :, -1] @ whiten)[:, 0]
+
+
+def total_least_squares(moments: Array, noise: Array) -> Array:
+    """Minimise vᵀMv / (1 + βᵀ noise β), where `noise` is σ_X²D and may be singular."""
+    constraint = np.eye(len(noise) + 1)
+    constraint[:-1, :-1] = noise
+    # A shift by C leaves the eigenvectors alone, and lets an exact fit through.
+    shifted = moments + 1e-6 * moments[:, -1:, -1:] / (1 + np.trace(noise)) * constraint
+    root, vector = largest_root(constraint, shifted)
+    return -vector[:, :-1] / np.where(np.isnan(root), np.nan, vector[:, -1])[:, None]
+
+
+class Solution(NamedTuple):
+    """β̂ for each candidate, with the parts of its variance.
+
+    Attributes
+    ----------
+    bread
+        Δ⁻¹.
+    noise_share
+        ρβᵀDβ, what the fingerprints' noise adds to the residual's variance.
+    sandwich, leak
+        Δ⁻¹ response Δ⁻¹, and ρ²Δ⁻¹DββᵀDΔ⁻¹. Every variance is a sum of these two.
+    usable
+        Whether Δ is positive definite and β̂ is finite.
+    """
+
+    params: Array
+    bread: Array
+    noise_share: Array
+    sandwich: Array
+    leak: Array
+    usable: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """TLS when the factors are fixed, and otherwise the moment estimator that solves Q = 0.
+
+    Attributes
+    ----------
+    fingerprint_noise
+        D.
+    ratio, ratio_variance
+        ρ, and its relative variance as far as that reaches β̂.
+    sigma2_z
+        σ_Z², or None when the weighted residual is to give it.
+    guarded
+        Hold the correction for noise below the fingerprints' energy, so that a signal lost in
+        its noise still has an estimate, from which a test can be inverted.
+    """
+
+    fingerprint_noise: Array
+    n_rows: int
+    ratio: float
+    ratio_variance: float
+    sigma2_z: float | None
+    guarded: bool = False
+
+    def solve(self, functionals: Functionals) -> Solution:
+        moments, level, spread, response = functionals
+        noise = self.ratio * self.fingerprint_noise
+        if self.guarded:
+            # Leave Δ one standard error of the noise's energy, in the manner of Fuller.
+            margin = 1 + np.sqrt(2 * spread / self.n_rows) / level
+            level = level / np.fmax(1, level * margin * largest_root(noise, moments[:, :-1, :-1])[0])
+        signal = moments[:, :-1, :-1] - level[:, None, None] * noise
+        usable = positive_definite(signal)
+        bread = np.linalg.inv(_safe(signal, usable))
+        if self.sigma2_z is None or self.guarded:
+            params = (bread @ moments[:, :-1, -1:])[:, :, 0]
+        else:
+            params = total_least_squares(moments, self.sigma2_z * noise)
+            usable &= np.isfinite(params).all(axis=1)
+        pull = params @ noise
+        shift = bread @ pull[:, :, None]
+        return Solution(
+            params=params,
+            bread=bread,
+            noise_share=(pull * params).sum(axis=1),
+            sandwich=bread @ response @ bread,
+            leak=shift * shift.swapaxes(1, 2),
+            usable=usable,
+        )
+
+    def leak_weight(self, functionals: Functionals) -> Array:
+        """Return the multiple of `Solution.leak` in N times the covariance, Γ̂ included.
+
+        Ξ̂ holds −K of it. A moment estimator has 2K more.
+        """
+        sign = 1 if self.sigma2_z is None or self.guarded else -1
+        gamma = self.n_rows * self.ratio_variance * functionals.level**2
+        return sign * functionals.spread + gamma
+
+    def variances(self, functionals: Functionals) -> Array:
+        """Return σ_Z² N var(β̂) for each candidate and forcing, infinite where it is not valid.
+
+        This is what selection minimises. A σ_Z² still to be estimated counts as 1, so that the
+        noise in one residual's energy does not choose the weight.
+        """
+        with np.errstate(all="ignore"):
+            solution = self.solve(functionals)
+            sigma2_z = self.sigma2_z or 1.0
+            scale = (1 / sigma2_z + solution.noise_share)[:, None, None]
+            main = scale * solution.sandwich
+            total = main + self.leak_weight(functionals)[:, None, None] * solution.leak
+            xi = main - functionals.spread[:, None, None] * solution.leak
+            usable = solution.usable & positive_definite(main if self.guarded else xi)
+        return np.where(usable[:, None], sigma2_z * total.diagonal(axis1=1, axis2=2), np.inf)
