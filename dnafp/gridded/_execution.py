@@ -1,0 +1,68 @@
+"""Running jobs here, or through dask where the input or an open cluster calls for it."""
+
+from __future__ import annotations
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dnafp._errors import import_extra
+from dnafp.gridded._reading import Band, Request
+
+
+@dataclass(frozen=True)
+class Job:
+    """Read one band of one run, and turn it into something small."""
+
+    request: Request
+    summarise: Callable[[Band], Any]
+
+    def __call__(self, blocks: Iterable[Any] | None = None) -> Any:
+        blocks = self.request.blocks() if blocks is None else blocks
+        return self.summarise(self.request.assemble(blocks))
+
+
+def execute(jobs: Iterable[Job]) -> Iterator[Any]:
+    """Each job's result in order, with no more in hand than the workers can take up."""
+    client = _open_client()
+    room = 0 if client is None else 2 * sum(client.nthreads().values())
+    pending: deque[Callable[[], Any]] = deque()
+    for job in jobs:
+        pieces = job.request.run.pieces
+        chunked = any(piece.is_chunked for piece in pieces)
+        if client is not None and (chunked or all(piece.path for piece in pieces)):
+            pending.append(client.compute(_as_task(job, chunked)).result)
+        else:
+            pending.append(_as_task(job, chunked).compute if chunked else job)
+        while len(pending) > room:
+            yield pending.popleft()()
+    while pending:
+        yield pending.popleft()()
+
+
+def _as_task(job: Job, chunked: bool) -> Any:
+    delayed = import_extra("dask", "grid").delayed
+    if not chunked:
+        return delayed(job.__call__, pure=False)()
+    # Opaque, or dask would search every block that is already in memory for tasks.
+    blocks = [
+        (places, delayed(block, traverse=False, pure=False))
+        for places, block in job.request.blocks()
+    ]
+    # The arrays travel as the task's dependencies, and must not be pickled with it too.
+    run = job.request.run
+    bare = replace(run, pieces=[replace(piece, array=None) for piece in run.pieces])
+    return delayed(replace(job, request=replace(job.request, run=bare)).__call__, pure=False)(
+        blocks
+    )
+
+
+def _open_client() -> Any:
+    """The dask.distributed client that dask itself would use, if there is one."""
+    if "distributed" not in sys.modules:
+        return None
+    scheduler = import_extra("dask.base", "grid").get_scheduler()
+    client = getattr(scheduler, "__self__", None)
+    return client if isinstance(client, sys.modules["distributed"].Client) else None
