@@ -36,7 +36,8 @@ def execute(jobs: Iterable[Job]) -> Iterator[Any]:
             pending.append(client.compute(_as_task(job, chunked)).result)
         else:
             pending.append(_as_task(job, chunked).compute if chunked else job)
-        while len(pending) > room:
+        # A dask array's chunks keep the workers busy, and more runs would only add memory.
+        while len(pending) > (0 if chunked else room):
             yield pending.popleft()()
     while pending:
         yield pending.popleft()()

@@ -90,7 +90,8 @@ def test_global_mean_tables(real_data):
         for name, runs in table.groupby("experiment")
     }
     reduction = Reduction(annual(np.zeros(165), 1850), baseline=(1850, 1900))
-    assert reduction.controls(wide["piControl"]).shape == (33, 195)
+    with pytest.warns(FingerprintWarning, match="shorter .*GISS-E2-2-G"):
+        assert reduction.controls(wide["piControl"]).shape == (33, 195)
     with pytest.warns(FingerprintWarning, match="duplicates.*INM-CM5-0"):
         members = reduction.members(wide["historical"])
     runs = wide["historical"][members.columns]
