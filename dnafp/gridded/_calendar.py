@@ -128,7 +128,7 @@ def check_unbounded(times: Times, declared: bool, where: str) -> None:
         warn(
             f"{where} is stamped at midnight on the 1st and {clue}. Each stamp is taken as the "
             "start of its interval. If it marks the end, pass a Dataset or a path with time "
-            "bounds, or move the stamps to the middle of their intervals."
+            "bounds. Stamps in the middle of their intervals leave no doubt either way."
         )
 
 

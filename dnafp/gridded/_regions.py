@@ -20,8 +20,6 @@ class Region(NamedTuple):
     box: tuple[float, float]
 
 
-#: The paper's eight regions by acronym. Each has a ``name``, ``bounds`` as
-#: ``(west, east, south, north)``, and a ``box`` in degrees of longitude and latitude.
 REGIONS: Mapping[str, Region] = MappingProxyType(
     {
         "GL": Region("Global", (-180, 180, -90, 90), (40, 30)),

@@ -137,6 +137,12 @@ def _from_list(sources: Any, options: Options, where: str) -> list[Run]:
                     f"{name} is taken as one run, though no attribute says so. Put the files of "
                     "each run in a list of their own, as [[a, b]] for one or [[a], [b]] for two."
                 )
+        elif rest and pieces[0].experiment and len({p.experiment for p in pieces}) == 1:
+            warn(
+                f"{runs[first].where} and {len(rest)} more file(s) name the same model, member and "
+                "experiment but overlap in time, so each is taken as a run of its own. Drop any "
+                "duplicates, or put the files of each run in a list of their own."
+            )
     return [run for place, run in enumerate(runs) if place not in absorbed]
 
 

@@ -92,6 +92,13 @@ def test_unlabelled_files_are_joined_only_if_they_adjoin_and_then_aloud(tmp_path
         assert_close(reduction.members(parts), by_loops(run, run))
 
 
+def test_files_that_claim_to_be_the_same_run_are_doubted(tmp_path):
+    labels = {"source_id": "M", "variant_label": "r1", "experiment_id": "historical"}
+    paths = [write(field(seed), tmp_path / f"version{seed}.nc", **labels) for seed in (1, 2)]
+    with pytest.warns(FingerprintWarning, match="same model, member and experiment"):
+        assert reduce(field(0)).members(paths).columns.tolist() == [("M", "r1"), ("M", "r1 (2)")]
+
+
 def test_a_packed_file_with_fill_values(tmp_path):
     observed = with_gaps(field(0)).round(2)
     packing = {"dtype": "int16", "scale_factor": 0.01, "add_offset": 280.0, "_FillValue": -32767}
