@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,8 +21,10 @@ class Job:
     summarise: Callable[[Band], Any]
 
     def __call__(self, blocks: Iterable[Any] | None = None) -> Any:
-        blocks = self.request.blocks() if blocks is None else blocks
-        return self.summarise(self.request.assemble(blocks))
+        # Closed at once on an error, or the traceback would keep a file open and locked.
+        with closing(self.request.blocks()) as unread:
+            band = self.request.assemble(unread if blocks is None else blocks)
+        return self.summarise(band)
 
 
 def execute(jobs: Iterable[Job]) -> Iterator[Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,7 +43,7 @@ class Request:
     slots: np.ndarray
     wanted: np.ndarray
 
-    def blocks(self) -> Iterator[_Placed]:
+    def blocks(self) -> Generator[_Placed, None, None]:
         """Each block with its places among the slots. From dask arrays, blocks are delayed."""
         for piece, steps in zip(self.run.pieces, self.run.steps, strict=True):
             keep = np.isin(steps, self.slots[self.wanted])

@@ -99,6 +99,15 @@ def test_files_that_claim_to_be_the_same_run_are_doubted(tmp_path):
         assert reduce(field(0)).members(paths).columns.tolist() == [("M", "r1"), ("M", "r1 (2)")]
 
 
+def test_an_error_leaves_no_file_open(tmp_path):
+    parts = [write(field(1)[:31], tmp_path / "a.nc"), write(field(2)[30:], tmp_path / "b.nc")]
+    with pytest.raises(FingerprintError) as error:
+        reduce(parts)
+    write(field(1)[31:], parts[1])
+    assert_close(reduce(parts).observations, by_loops(field(1), field(1)))
+    assert "repeats 2003-07" in str(error.value)
+
+
 def test_a_packed_file_with_fill_values(tmp_path):
     observed = with_gaps(field(0)).round(2)
     packing = {"dtype": "int16", "scale_factor": 0.01, "add_offset": 280.0, "_FillValue": -32767}
