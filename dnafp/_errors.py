@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import difflib
 import functools
 import importlib
@@ -11,12 +13,13 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from types import FrameType, ModuleType
 from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+_silenced = contextvars.ContextVar("silenced", default=False)
 
 
 class FingerprintError(ValueError):
@@ -37,11 +40,23 @@ class _UnknownKeywordError(FingerprintError, TypeError):
 
 def warn(message: str, category: type[Warning] = FingerprintWarning) -> None:
     """Warn at the first line of the call stack that is outside the package."""
+    if _silenced.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the package's warnings in this thread, which `warnings` itself cannot do."""
+    token = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
 
 
 def preview(items: Iterable[Any], limit: int = 4) -> str:
@@ -75,7 +90,11 @@ def check_number(
 
 def check_count(argument: str, value: Any, at_least: int = 1) -> int:
     """Return a whole number, or refuse the value."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and value >= at_least:
+    if (
+        isinstance(value, numbers.Integral)
+        and not isinstance(value, bool)
+        and int(value) >= at_least
+    ):
         return int(value)
     raise FingerprintError(
         f"{argument}={value!r} is not possible. Give a whole number of at least {at_least}."

@@ -5,7 +5,9 @@ enter through two numbers only: their ratio ρ = σ_X²/σ_Z², and the variance
 beside a control's, s = (1 + σ_X² βᵀDβ)/σ_Z².
 """
 
-import numpy as np
+from typing import Any
+
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+# Of float64. NumPy's stubs lose the dtype in linear algebra, so it is left open.
+Array = NDArray[Any]

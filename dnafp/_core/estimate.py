@@ -24,6 +24,8 @@ class Estimate:
         Ξ̂, and the covariance that inference uses.
     dof
         Degrees of freedom of the t reference; infinite for the normal.
+    bread
+        The Δ⁻¹ in the covariance.
     moments, level, spread, response
         The weight's `Functionals`.
     fingerprint_noise
@@ -47,6 +49,7 @@ class Estimate:
     sigma2_x: float
     sigma2_z: float
     n_rows: int
+    bread: Array
     moments: Array
     level: float
     spread: float

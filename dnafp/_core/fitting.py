@@ -22,7 +22,7 @@ from dnafp._errors import FingerprintError
 
 @dataclass(frozen=True)
 class Options:
-    """Checked options of a fit. `noise_free` ignores the fingerprints' noise, as GLS does."""
+    """Checked options of a fit."""
 
     regularizer: Regularizer
     sigma2_x: float | None = None
@@ -30,7 +30,6 @@ class Options:
     target: str = "auto"
     inflation: str = "whitened"
     select_for: int | None = None
-    noise_free: bool = False
 
 
 class Fit(NamedTuple):
@@ -55,9 +54,7 @@ def _estimator(problem: Problem, residues: Residues, options: Options) -> Estima
     """Fix whichever factors the options and V_X/V_Z determine."""
     ratio, variance = problem.ratio(residues.spectrum)
     sigma2_x, sigma2_z = options.sigma2_x, options.sigma2_z
-    if options.noise_free:
-        ratio, variance = 0.0, 0.0
-    elif sigma2_x is not None:
+    if sigma2_x is not None:
         # TLS needs σ_X² alone, so the noise in ρ does not reach β̂.
         sigma2_z = sigma2_x / ratio if sigma2_z is None else sigma2_z
         ratio, variance = sigma2_x / sigma2_z, 0.0
@@ -111,7 +108,7 @@ def _best_choice(problem: Problem, options: Options, guarded: bool) -> _Choice:
     return min(choices, key=lambda choice: choice.score - 1e-9 * (choice.target == "identity"))
 
 
-def check_plausible(functionals: Functionals, estimator: Estimator) -> None:
+def _check_plausible(functionals: Functionals, estimator: Estimator) -> None:
     """Refuse fingerprints that are far smaller than the noise they are said to hold."""
     moments, level, spread, _ = functionals
     noise = estimator.ratio * estimator.fingerprint_noise
@@ -135,18 +132,45 @@ def fit(problem: Problem, options: Options) -> Fit:
     values, slopes = sample(choice.function, residues)
     functionals = residues.evaluate(values, slopes)
     if estimator.guarded:
-        check_plausible(functionals, estimator)
+        _check_plausible(functionals, estimator)
     weight = ShrinkageWeight(residues, values[0], problem.data[:, :-1])
 
     both_given = options.sigma2_x is not None and options.sigma2_z is not None
     nothing_chosen = both_given and options.regularizer.is_fixed and options.target == "identity"
     unweighted_dof = max(2 / spectrum.energy_noise - len(problem.fingerprint_noise), 1)
+    # Selection favours a low estimate of Ω, and controls from several models have heavy tails.
+    # Each costs coverage as lost degrees of freedom would: see docs/method.md.
+    sample_dof = max(residues.sample_dof(values[0]) / 2, 1)
     estimate, assumed = infer(
         functionals,
         estimator,
-        sample_dof=np.inf if published or nothing_chosen else residues.sample_dof(values[0]),
-        ratio_variance=0 if both_given or options.noise_free else problem.ratio(spectrum).variance,
+        sample_dof=np.inf if published or nothing_chosen else sample_dof,
+        ratio_variance=0.0 if both_given else problem.ratio(spectrum).variance,
         obs_score=obs_score(problem, weight),
         unweighted_dof=unweighted_dof if _uses_algorithm_2(options) else np.inf,
     )
     return Fit(estimate, weight, choice.function, choice.target, assumed, spectrum.misses_data)
+
+
+def fit_fixed_weight(
+    problem: Problem,
+    functionals: Functionals,
+    weight: Weight,
+    sigma2_x: float,
+    sigma2_z: float,
+    *,
+    sample_dof: float,
+) -> Fit:
+    """Fit by TLS with known factors and a weight that is not a shrinkage of S."""
+    noise, n_rows = problem.fingerprint_noise, len(problem.data)
+    estimator = Estimator(noise, n_rows, sigma2_x / sigma2_z, 0.0, sigma2_z)
+    if np.isinf(estimator.variances(functionals)).any():
+        estimator = replace(estimator, guarded=True)
+        if np.isinf(estimator.variances(functionals)).any():
+            raise FingerprintError(TOO_WEAK)
+        _check_plausible(functionals, estimator)
+    score = obs_score(problem, weight)
+    estimate, _ = infer(
+        functionals, estimator, sample_dof=sample_dof, ratio_variance=0.0, obs_score=score
+    )
+    return Fit(estimate, weight, None, "identity")

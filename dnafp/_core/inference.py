@@ -51,7 +51,7 @@ def infer(
         gain = 1 / (1 - min(lost, 0.75))
         residual_dof = max(min(effective_rows, n_rows) - len(params), 1)
         dof = 1 / (1 / residual_dof + 1 / sample_dof)
-        energy = residual_energy(moments, params)
+        energy = float(residual_energy(moments, params))
         energy = energy if energy > 1e-13 * moments[-1, -1] else 0.0
         sigma2_z = whitened_sigma2_z(energy / level, noise_share, residual_dof)
     assumed = sigma2_z is None
@@ -73,6 +73,7 @@ def infer(
         sigma2_x=float(estimator.ratio * sigma2_z),
         sigma2_z=float(sigma2_z),
         n_rows=n_rows,
+        bread=bread,
         moments=moments,
         level=float(level),
         spread=float(spread),

@@ -11,6 +11,7 @@ import numpy as np
 
 from dnafp._core import Array
 from dnafp._core.estimate import Estimate
+from dnafp._core.tls import quadratic
 
 
 def _partial_out(estimate: Estimate, forcing: int) -> tuple[Array, Array]:
@@ -29,7 +30,9 @@ def _score_variance(estimate: Estimate, instrument: Array, residual_form: Array)
     """Return the score's variance as a quadratic form in v, given s as such a form."""
     pull = np.append(estimate.relative_noise @ instrument, 0)
     weight = estimate.spread + estimate.n_rows * estimate.ratio_variance * estimate.level**2
-    form = instrument @ estimate.response @ instrument * residual_form + weight * np.outer(pull, pull)
+    form = instrument @ estimate.response @ instrument * residual_form + weight * np.outer(
+        pull, pull
+    )
     form /= estimate.n_rows
     form[-1, -1] += instrument @ estimate.obs_score @ instrument
     return form
@@ -60,7 +63,9 @@ def signal_strength(estimate: Estimate) -> Array:
         instrument = direction[:-1]
         variance = direction @ _score_variance(estimate, instrument, noise_only) @ direction
         if variance > 0:
-            strengths[forcing] = max(instrument @ estimate.signal @ instrument, 0) ** 2 / variance
+            strengths[forcing] = (
+                max(float(quadratic(estimate.signal, instrument)), 0) ** 2 / variance
+            )
     return strengths
 
 
@@ -75,7 +80,9 @@ def inverted_intervals(estimate: Estimate, alpha: float) -> Array:
         score = np.append(instrument @ estimate.signal, instrument @ estimate.moments[:-1, -1])
         line = np.column_stack([direction, start])
         for form in forms:
-            excess = np.outer(score, score) - threshold * _score_variance(estimate, instrument, form)
+            excess = np.outer(score, score) - threshold * _score_variance(
+                estimate, instrument, form
+            )
             (square, cross), (_, constant) = line.T @ excess @ line
             if square <= 0 or score @ direction >= 0:
                 limits[forcing] = -np.inf, np.inf

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from dnafp._core import Array
 
 BLOCK_VALUES = 2**18
+_COPY_LIMIT = 2**20
 
 
 def block_slices(length: int, width: int) -> Iterator[slice]:
@@ -41,6 +42,19 @@ class NoiseSample:
     def n_samples(self) -> int:
         own = self.source.shape[1] if self.columns is None else len(self.columns)
         return own + (0 if self.appended is None else self.appended.shape[1])
+
+    def choose(self, samples: NDArray[np.intp]) -> NoiseSample:
+        """Keep some of the samples, without copying the source. Appended ones stay last."""
+        own = np.arange(self.source.shape[1]) if self.columns is None else self.columns
+        later = samples[samples >= len(own)] - len(own)
+        appended = None if self.appended is None else self.appended[:, later]
+        return NoiseSample(self.source, self.rows, own[samples[samples < len(own)]], appended)
+
+    def compact(self) -> NoiseSample:
+        """Copy a small sample: it then reads faster, and later edits cannot reach it."""
+        if self.n_rows * self.n_samples > _COPY_LIMIT:
+            return self
+        return NoiseSample(np.array(self.read(), order="C"))
 
     def read(self, rows: slice = slice(None)) -> Array:
         """Return some rows in float64. The result may be a view: do not write to it."""

@@ -72,6 +72,7 @@ def _leave_one_out(pool: _Pool) -> tuple[Array, Array, Iterator[tuple[slice, Arr
     # Keep clear of no shrinkage at all, where the shape would be the same for every sample.
     weight = np.clip(weight, 0.1 * n_rows / plain.sum(), 1e4 * n_rows / plain.sum())
     inverse = np.linalg.inv(np.eye(len(products)) + weight * products)
+    blocks: Iterator[tuple[slice, Array]]
     if count <= n_rows:
         energies = np.einsum("ij,ij->j", products, inverse)
         blocks = ((rows, block @ inverse) for rows, block in pool.blocks())
@@ -131,5 +132,7 @@ def rank_residual(
         place_table = np.column_stack([place_scores[:, -1], _rank(np.abs(place_scores))])
 
     overall = np.max(list(extremities.values()), axis=0)
-    components = {name: (float(scores[name][-1]), float(_rank(extremities[name]))) for name in scores}
+    components = {
+        name: (float(scores[name][-1]), float(_rank(extremities[name]))) for name in scores
+    }
     return Ranking(float(overall[-1]), float(_rank(overall)), components, place_table)

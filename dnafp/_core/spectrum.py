@@ -20,7 +20,7 @@ def ledoit_wolf_weight(
     """Return w in wS + I, from tr S, tr S² and each sample's squared length."""
     n_samples = len(sample_energies)
     dispersion = square_trace - trace**2 / n_rows
-    error = (sample_energies @ sample_energies / n_samples - square_trace) / n_samples
+    error = (float(sample_energies @ sample_energies) / n_samples - square_trace) / n_samples
     if dispersion <= max(error, 1e-12 * square_trace):
         return 0.0
     intensity = max(error / dispersion, 1e-8)
@@ -94,7 +94,7 @@ class Spectrum:
         squared = self.target.gain * self.target.multipliers**2
         energies = np.sum([squared[rows] @ block**2 for rows, block in self.noise.blocks()], axis=0)
         values = self.eigenvalues
-        return ledoit_wolf_weight(values.sum(), values @ values, energies, self.n_rows)
+        return ledoit_wolf_weight(values.sum(), float(values @ values), energies, self.n_rows)
 
     @property
     def misses_data(self) -> bool:

@@ -113,7 +113,9 @@ class Estimator:
         if self.guarded:
             # Leave Δ one standard error of the noise's energy, in the manner of Fuller.
             margin = 1 + np.sqrt(2 * spread / self.n_rows) / level
-            level = level / np.fmax(1, level * margin * largest_root(noise, moments[:, :-1, :-1])[0])
+            level = level / np.fmax(
+                1, level * margin * largest_root(noise, moments[:, :-1, :-1])[0]
+            )
         signal = moments[:, :-1, :-1] - level[:, None, None] * noise
         usable = positive_definite(signal)
         bread = np.linalg.inv(_safe(signal, usable))

@@ -21,6 +21,9 @@ class Weight(Protocol):
     def noise_response(self) -> Array:
         """Return an estimate of σ_Z²ΣGX̃."""
 
+    def noise_variances(self, contrasts: Array) -> Array:
+        """Return cᵀSc for each column c, from the sample that `noise_response` uses."""
+
 
 @dataclass(frozen=True, eq=False)
 class ShrinkageWeight:
@@ -46,6 +49,9 @@ class ShrinkageWeight:
         gains = self.residues.noise_filter(self.residues.split(1 / self.values)[1])
         response = self._filtered(gains * np.sqrt(spectrum.eigenvalues))
         return response / spectrum.target.multipliers[:, None]
+
+    def noise_variances(self, contrasts: Array) -> Array:
+        return (self.residues.spectrum.noise.project(contrasts) ** 2).mean(axis=0)
 
 
 def obs_score(problem: Problem, weight: Weight) -> Array:

@@ -188,6 +188,8 @@ class PowerShrinkage(Regularizer):
         highest = np.log(np.log(limit))
         lower, higher = np.array([highest - 10, -np.log(4)]), np.array([highest, np.log(4)])
         heights = highest + np.log(np.linspace(0.01, 1, 16))
-        starts = np.array([(height, power) for height in heights for power in (-1, -0.5, 0, 0.5, 1)])
+        starts = np.array(
+            [(height, power) for height in heights for power in (-1, -0.5, 0, 0.5, 1)]
+        )
         weight, power = parameters(minimise(score, starts, lower, higher)[0][None])
         return PowerShrinkage(weight.item(), power.item())

@@ -70,7 +70,9 @@ class PolynomialShrinkage(Regularizer):
 
     def _select(self, criterion: Criterion) -> Regularizer:
         limit = criterion.max_condition(self.max_condition)
-        return PolynomialShrinkage(coefficients=list(best_polynomial(criterion, self.degree, limit)))
+        return PolynomialShrinkage(
+            coefficients=list(best_polynomial(criterion, self.degree, limit))
+        )
 
 
 class LinearShrinkage(Regularizer):
