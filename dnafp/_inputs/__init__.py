@@ -1,0 +1,1 @@
+"""Labelled inputs: checked, aligned, and stripped of their labels for the core."""

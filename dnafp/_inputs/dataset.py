@@ -1,0 +1,180 @@
+"""All the inputs of one analysis, checked together and parted into arrays and labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dnafp._core import Array
+from dnafp._core.noise import NoiseSample
+from dnafp._core.problem import MemberSpread, Problem
+from dnafp._errors import FingerprintError, preview, warn
+from dnafp._inputs.forcings import Regressors
+from dnafp._inputs.formula import Formula
+from dnafp._inputs.memory import check_memory
+from dnafp._inputs.runs import check_controls, distinct_runs
+from dnafp._inputs.tables import Rows, as_table, model_labels
+
+_FEW_SAMPLES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """What goes back on the results. `are_named` is False where every input was bare."""
+
+    names: list[str]
+    obs_name: str
+    ensemble_sizes: dict[str, float]
+    are_named: bool = True
+    formula: Formula | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The arrays, their labels, and the number of each control's climate model."""
+
+    problem: Problem
+    rows: Rows
+    labels: Labels
+    control_models: NDArray[np.intp] | None = None
+
+
+def read_noise(
+    controls: Any, argument: str, rows: Rows, n_forcings: int, models: Any = None
+) -> tuple[NoiseSample, NDArray[np.intp] | None]:
+    """Read and check a set of control runs, and their models' numbers."""
+    table = as_table(controls, argument)
+    positions = rows.positions(table)
+    check_memory(len(rows.kept), table.values.shape[1], n_forcings)
+    sample = NoiseSample(table.values, positions).compact()
+    check_controls(sample, table, rows)
+    codes = model_labels(table, models, "control_models")
+    kept = distinct_runs(sample, table)
+    if len(kept) < sample.n_samples:
+        return sample.choose(kept), None if codes is None else codes[kept]
+    return sample, codes
+
+
+def _check_regressors(regressors: Regressors, n_rows: int) -> None:
+    names, values = np.array(regressors.names, dtype=object), regressors.values
+    if n_rows < len(names) + 2:
+        raise FingerprintError(
+            f"obs has {n_rows} observed row(s), too few for {len(names)} forcing(s). Give at "
+            f"least {len(names) + 2}."
+        )
+    lengths = np.sqrt(np.einsum("ij,ij->j", values, values))
+    if not lengths.all():
+        raise FingerprintError(
+            f"fingerprints {preview(names[lengths == 0])} are zero in every observed row, so "
+            "there is no signal to scale. Leave them out."
+        )
+    correlations, directions = np.linalg.eigh(values.T @ values / lengths / lengths[:, None])
+    if correlations[0] < 1e-11:
+        raise FingerprintError(
+            f"fingerprints {preview(names[np.abs(directions[:, 0]) > 1e-3])} are collinear, so "
+            "their scaling factors cannot be told apart. Leave one out, or combine them."
+        )
+
+
+def _check_against_noise(data: Array, noise: NoiseSample, rows: Rows, labels: Labels) -> None:
+    variances, n_forcings = noise.row_variances, data.shape[1] - 1
+    if noise.n_samples < max(3, n_forcings + 1):
+        raise FingerprintError(
+            f"controls give {noise.n_samples} noise sample(s), too few for {n_forcings} "
+            f"forcing(s). Give at least {max(3, n_forcings + 1)}, or add the members' spread "
+            "with member_noise=True."
+        )
+    if noise.n_samples < _FEW_SAMPLES:
+        warn(
+            f"There are only {noise.n_samples} noise samples. The intervals are rough, and the "
+            f"residual test cannot give a p-value below {1 / (noise.n_samples + 1):.2f}."
+        )
+    silent = np.flatnonzero(variances <= 1e-14 * variances.max())
+    silent = silent[(data[silent] ** 2 > 1e-10 * variances.max()).any(axis=1)]
+    if len(silent):
+        raise FingerprintError(
+            f"controls have no variance in {len(silent)} row(s) where obs or the fingerprints "
+            f"are not zero: {preview(rows.index[silent])}. Set obs to NaN there, or give every "
+            "input the same mask and baseline."
+        )
+    sizes = np.abs(data).max(axis=0) / np.sqrt(variances.mean())
+    names = np.array([*labels.names, labels.obs_name], dtype=object)
+    if ((sizes > 1e30) | (sizes < 1e-30) & (sizes > 0)).any():
+        raise FingerprintError(
+            f"{preview(names[(sizes > 1e30) | (sizes < 1e-30)])} and the controls differ in size "
+            "by over 30 orders of magnitude. Check for fill values, and use the same units."
+        )
+    spreads = np.array([column.std() for column in data.T])
+    offsets = np.abs([column.mean() for column in data.T])
+    absolute = offsets > 30 * np.maximum(spreads, np.sqrt(variances.mean()))
+    if absolute.any() and spreads[:-1].all():
+        warn(
+            f"{preview(names[absolute])} may be in absolute kelvin and not anomalies: the mean "
+            "is over 30 times the variation. Give every input the same baseline."
+        )
+
+
+def _obs_errors(obs_ensemble: Any, rows: Rows) -> Array | None:
+    if obs_ensemble is None:
+        return None
+    values = rows.take(as_table(obs_ensemble, "obs_ensemble"))
+    if values.shape[1] < 2:
+        raise FingerprintError("obs_ensemble has one realisation. Give at least two, as columns.")
+    return (values - values.mean(axis=1, keepdims=True)) / np.sqrt(values.shape[1] - 1)
+
+
+def assemble(
+    rows: Rows,
+    regressors: Regressors,
+    controls: Any,
+    *,
+    obs_name: str,
+    control_models: Any,
+    member_noise: bool,
+    obs_ensemble: Any,
+    formula: Formula | None = None,
+) -> Dataset:
+    """Add the noise to aligned observations and regressors."""
+    _check_regressors(regressors, len(rows.kept))
+    forcings = regressors.forcings
+    parts = [forcing.deviations for forcing in forcings.values() if forcing.deviations is not None]
+    deviations = np.hstack(parts) if parts else np.empty((len(rows.kept), 0))
+    dof = deviations.shape[1]
+    spread = MemberSpread(np.einsum("ij,ij->i", deviations, deviations) / dof, dof) if dof else None
+    if member_noise and spread is None:
+        raise FingerprintError(
+            "member_noise=True, but no model has two members of one ensemble. Pass members and "
+            "not means, or give controls."
+        )
+    if parts and spread is None:
+        warn("No model has two members of one ensemble, so sigma2_x is taken to equal sigma2_z.")
+
+    models = pooled_ratio = None
+    if controls is not None:
+        noise, models = read_noise(
+            controls, "controls", rows, len(regressors.names), control_models
+        )
+        n_controls = noise.n_samples
+        if member_noise and spread is not None:
+            pooled_ratio = float(spread.row_variances.sum() / noise.row_variances.sum())
+            noise = replace(noise, appended=deviations / np.sqrt(pooled_ratio))
+    elif member_noise:
+        noise, n_controls = NoiseSample(deviations), 0
+    else:
+        raise FingerprintError(
+            "controls is missing. Give control runs, or use the members' spread as the noise "
+            "with member_noise=True."
+        )
+
+    data = np.column_stack([regressors.values, rows.observed])
+    sizes = {name: forcing.size for name, forcing in forcings.items()}
+    errors = _obs_errors(obs_ensemble, rows)
+    labels = Labels(
+        regressors.names, obs_name, sizes, regressors.are_named or rows.is_labelled, formula
+    )
+    _check_against_noise(data, noise, rows, labels)
+    problem = Problem(data, regressors.noise, noise, n_controls, spread, pooled_ratio, errors)
+    return Dataset(problem, rows, labels, models)

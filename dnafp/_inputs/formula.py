@@ -1,0 +1,234 @@
+"""Formulas, whose terms are linear combinations of forcings.
+
+patsy parses the formula. The terms are evaluated here, where the noise in each can be followed,
+so that nothing depends on which formula engine statsmodels uses.
+"""
+
+from __future__ import annotations
+
+import functools
+import numbers
+import operator
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy import INTERCEPT, ModelDesc, PatsyError
+from patsy.parse_formula import parse_formula
+
+from dnafp._core import Array
+from dnafp._errors import FingerprintError, preview
+from dnafp._inputs.combination import Combination, NotLinearError
+from dnafp._inputs.forcings import (
+    Forcing,
+    Regressors,
+    by_name,
+    check_distinct_names,
+    check_member_models,
+    read_forcing,
+)
+from dnafp._inputs.tables import Rows, Table, as_table
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The response's code, each term's factors by name, and the caller's numbers they use."""
+
+    text: str
+    response: str
+    terms: dict[str, list[str]]
+    constants: dict[str, float]
+
+
+class _Namespace(dict[str, Any]):
+    """Variables for a term, each read from the data only when it is used."""
+
+    def __init__(self, names: Any, read: Callable[[str], Any], others: Mapping[str, Any]) -> None:
+        super().__init__()
+        self._names, self._read = names, read
+        self._others = {"np": np, **others, "I": lambda term: term, "Q": self._quoted}
+
+    def _quoted(self, name: str) -> Any:
+        if name not in self._names:
+            raise NameError(f"name {name!r} is not defined")
+        return self[name]
+
+    def __missing__(self, name: str) -> Any:
+        if name not in self._names:
+            return self._others[name]
+        self[name] = self._read(name)
+        return self[name]
+
+    def evaluate(self, factors: list[str]) -> Any:
+        code = ":".join(factors)
+        try:
+            with np.errstate(all="ignore"):
+                values = [eval(factor, {}, self) for factor in factors]
+                return functools.reduce(operator.mul, values) if values else 1.0
+        except NotLinearError:
+            raise FingerprintError(
+                f"formula term {code} is not linear in a noisy forcing. The noise of a product, "
+                "interaction or other function of one is not a multiple of the controls' noise, "
+                "so the intervals would be wrong. Use sums and constant multiples, as in "
+                "I(GHG + AER)."
+            ) from None
+        except FingerprintError:
+            raise
+        except Exception as error:
+            raise FingerprintError(
+                f"formula term {code} could not be evaluated: {error}. The variables are "
+                f'{preview(self._names, 8)}; write a name with other characters as Q("name").'
+            ) from error
+
+
+def _check_no_subtraction(node: Any) -> None:
+    """In a formula, A - B drops the term B: never what is meant of forcings."""
+    if node.type == "-" and node.args[-1].type not in ("ONE", "ZERO"):
+        raise FingerprintError(
+            f"formula has '{node.origin.relevant_code()}', where the minus would drop a term. "
+            'Write a difference as I(ALL - NAT), and a name with a hyphen as Q("hist-GHG").'
+        )
+    for child in node.args:
+        _check_no_subtraction(child)
+
+
+def _parse(text: Any, variables: Mapping[str, Any], rename: Mapping[str, str]) -> Formula:
+    try:
+        if not isinstance(text, str) or "~" not in text:
+            raise PatsyError("it has no ~")
+        _check_no_subtraction(parse_formula(text))
+        description = ModelDesc.from_formula(text.replace("~", "~ 0 +", 1))
+        if [len(term.factors) for term in description.lhs_termlist] != [1]:
+            raise PatsyError("it needs one response on the left")
+        if not description.rhs_termlist:
+            raise PatsyError("it has no forcing on the right")
+    except PatsyError as error:
+        raise FingerprintError(
+            f"formula {text!r} cannot be read: {error.message}. Write it like 'obs ~ ANT + NAT'."
+        ) from error
+    terms = {
+        "Intercept" if term == INTERCEPT else term.name(): [factor.code for factor in term.factors]
+        for term in description.rhs_termlist
+    }
+    spelt = {name.replace(" ", "").replace("'", '"'): name for name in terms}
+    names = {name: name for name in terms}
+    for old, new in rename.items():
+        if (key := old.replace(" ", "").replace("'", '"')) not in spelt:
+            raise FingerprintError(
+                f"rename has {old!r}, which is no term. Use {preview(terms, 8)}."
+            )
+        names[spelt[key]] = str(new)
+    check_distinct_names(list(names.values()), "rename")
+    constants = {
+        word: float(variables[word])
+        for word in re.findall(r"\w+", text)
+        if isinstance(variables.get(word), numbers.Real)
+    }
+    renamed = {names[name]: factors for name, factors in terms.items()}
+    return Formula(text, description.lhs_termlist[0].factors[0].code, renamed, constants)
+
+
+def _columns(data: Any, argument: str) -> dict[str, Any]:
+    """Map names to the columns of a DataFrame, a Dataset or a mapping."""
+    if not hasattr(data, "keys") or isinstance(data, pd.Series):
+        raise FingerprintError(
+            f"{argument} is a {type(data).__name__}. Give a DataFrame, or a dict of columns."
+        )
+    check_distinct_names([str(name) for name in data], argument)
+    return {str(name): data[name] for name in data}
+
+
+def read_formula(
+    text: str,
+    data: Any,
+    *,
+    ensembles: Any,
+    sizes: Any,
+    member_models: Any,
+    rename: Any,
+    caller: Mapping[str, Any],
+) -> tuple[Formula, Rows, Regressors]:
+    """Evaluate a formula on the observed rows. `caller` supplies numbers and functions."""
+    formula = _parse(text, caller, by_name(rename, "rename"))
+    columns, ensembles = _columns(data, "data"), by_name(ensembles, "ensembles")
+    sizes, models = by_name(sizes, "ensemble_sizes"), by_name(member_models, "member_models")
+    check_member_models(models, ensembles)
+    # Arrays are not taken from the caller: their noise and their labels would be unknown.
+    tools = {k: v for k, v in caller.items() if callable(v) or isinstance(v, ModuleType)}
+    others = {**tools, **formula.constants}
+
+    response = _Namespace(columns, columns.__getitem__, others).evaluate([formula.response])
+    rows = Rows(as_table(response, f"data[{formula.response!r}]"))
+    forcings: dict[str, Forcing] = {}
+
+    def read(name: str) -> Any:
+        is_ensemble = name in ensembles
+        table = (
+            as_table(ensembles[name], f"ensembles[{name!r}]")
+            if is_ensemble
+            else as_table(columns[name], f"data[{name!r}]")
+        )
+        is_ensemble &= np.ndim(ensembles.get(name)) == 2
+        forcing = forcings[name] = read_forcing(
+            name, table, sizes.get(name), models.get(name), rows, is_ensemble=is_ensemble
+        )
+        return forcing.mean if np.isinf(forcing.size) else Combination(forcing.mean, {name: 1.0})
+
+    namespace = _Namespace({**columns, **ensembles}, read, others)
+    terms = [namespace.evaluate(factors) for factors in formula.terms.values()]
+    terms = [term if isinstance(term, Combination) else Combination(term, {}) for term in terms]
+    values = _stack(formula, [term.values_ for term in terms], len(rows.kept))
+    rows.check_finite("A formula term", np.isfinite(values).all(axis=1))
+    loadings = [[term.weights_.get(name, 0.0) for term in terms] for name in forcings]
+    shaped = np.reshape(loadings, (len(forcings), len(terms)))
+    return formula, rows, Regressors(list(formula.terms), values, forcings, shaped)
+
+
+def _stack(formula: Formula, terms: list[Any], length: int) -> Array:
+    values = np.empty((length, len(terms)))
+    for i, (name, term) in enumerate(zip(formula.terms, terms, strict=True)):
+        if np.shape(term) not in ((), (length,)) or np.asarray(term).dtype.kind not in "fiub":
+            raise FingerprintError(
+                f"formula term {name} is not one number for each row. Make each regressor a term."
+            )
+        values[:, i] = term
+    return values
+
+
+def new_regressors(exog: Any, names: list[str], formula: Formula | None) -> Table:
+    """Read fingerprints to predict from: the regressors, or the forcings of the formula."""
+    if isinstance(exog, pd.Series) and set(names) <= set(map(str, exog.index)):
+        exog = exog.to_frame().T
+    if isinstance(exog, Mapping):
+        exog = pd.DataFrame({name: _ensemble_mean(value) for name, value in exog.items()})
+    if not isinstance(exog, pd.DataFrame) or isinstance(exog.columns, pd.RangeIndex):
+        table = as_table(exog, "exog")
+        values = table.values.T if np.shape(exog) == (len(names),) else table.values
+        if values.shape[1] != len(names):
+            raise FingerprintError(
+                f"exog has shape {np.shape(exog)}. Give one column for each of {preview(names)}."
+            )
+        return Table("exog", values, table.index if values is table.values else None)
+    columns = _columns(exog, "exog")
+    missing = [name for name in names if name not in columns]
+    if missing and formula is None:
+        raise FingerprintError(f"exog lacks {preview(missing)}. Give a column for each forcing.")
+
+    def read(name: str) -> Array:
+        return as_table(columns[name], f"exog[{name!r}]").values[:, 0].astype(float)
+
+    if not missing or formula is None:
+        return Table("exog", np.column_stack([read(name) for name in names]), exog.index)
+    namespace = _Namespace(columns, read, formula.constants)
+    terms = [namespace.evaluate(factors) for factors in formula.terms.values()]
+    return Table("exog", _stack(formula, terms, len(exog)), exog.index)
+
+
+def _ensemble_mean(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return value.mean(axis=1, skipna=False)
+    return np.mean(value, axis=1) if np.ndim(value) == 2 else value if np.ndim(value) else [value]

@@ -1,0 +1,183 @@
+"""Any array-like as a matrix with optional labels, and the alignment of its rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dnafp._core import Array
+from dnafp._errors import FingerprintError, preview
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A real matrix in its own dtype, which may be the caller's: never write to it."""
+
+    argument: str
+    values: NDArray[Any]
+    index: pd.Index | None = None
+    columns: pd.Index | None = None
+
+
+def as_table(data: Any, argument: str) -> Table:
+    """Read an array, masked array, list, pandas or xarray object. A vector becomes a column."""
+    index = columns = None
+    if hasattr(data, "to_pandas") and getattr(data, "ndim", 0) in (1, 2):
+        data = data.to_pandas()
+    try:
+        if isinstance(data, pd.Series):
+            index = data.index
+            columns = None if data.name is None else pd.Index([data.name], tupleize_cols=False)
+            data = _from_pandas(data)
+        elif isinstance(data, pd.DataFrame):
+            index, columns, data = data.index, data.columns, _from_pandas(data)
+        elif np.ma.is_masked(data):
+            data = data.astype(float).filled(np.nan)
+        values = np.asarray(data)
+        if values.dtype.kind == "O":
+            values = np.where(pd.isna(values), np.nan, values).astype(float)
+        if values.dtype.kind not in "fiub":
+            raise TypeError(f"its dtype is {values.dtype}")
+    except (TypeError, ValueError) as error:
+        raise FingerprintError(
+            f"{argument} is not an array of real numbers ({error}). Convert it, and move any "
+            "labels into the index."
+        ) from error
+    if values.ndim not in (1, 2) or values.size == 0:
+        raise FingerprintError(
+            f"{argument} has shape {values.shape}. Give one row for each observation and one "
+            "column for each run; dnafp.gridded.Reduction does that for gridded fields."
+        )
+    return Table(argument, values[:, None] if values.ndim == 1 else values, index, columns)
+
+
+def _from_pandas(data: pd.Series | pd.DataFrame) -> NDArray[Any]:
+    values = data.to_numpy()
+    if values.dtype.kind == "O" and not pd.isna(values).any():
+        # Mixed columns. Text would otherwise be parsed, and dates counted.
+        return np.array(values.tolist())
+    return values
+
+
+class Rows:
+    """The rows that are observed, to which every other input is aligned.
+
+    The labels are those of the observations or, if they are bare, of the first labelled input.
+    """
+
+    def __init__(self, obs: Table) -> None:
+        if obs.values.shape[1] != 1:
+            raise FingerprintError(
+                f"{obs.argument} has shape {obs.values.shape}, but must be one vector. Stack time "
+                "and space into the rows, and pass further realisations as obs_ensemble."
+            )
+        values = obs.values[:, 0].astype(float)
+        self._length = len(values)
+        self.kept = np.flatnonzero(~np.isnan(values))
+        self.n_missing = self._length - len(self.kept)
+        self._all_labels: pd.Index | None = None
+        self.observed = self.take(obs)[:, 0]
+
+    @property
+    def is_labelled(self) -> bool:
+        return self._all_labels is not None
+
+    @property
+    def index(self) -> pd.Index:
+        """The labels of the kept rows, or their positions."""
+        labels = pd.RangeIndex(self._length) if self._all_labels is None else self._all_labels
+        return labels[self.kept] if self.n_missing else labels
+
+    def positions(self, table: Table) -> NDArray[np.intp] | None:
+        """Return where the kept rows are in a table, or None if it is already just those."""
+        labels = table.index
+        if labels is not None and labels is not self._all_labels:
+            if self._all_labels is not None and not labels.equals(self._all_labels):
+                return self._look_up(table, labels, self.index)
+            if self._all_labels is None:
+                self._check_length(table)
+                _check_unique(table.argument, labels)
+                self._all_labels = labels
+            elif set(labels.names) == set(self._all_labels.names) and (
+                labels.names != self._all_labels.names
+            ):
+                return self._look_up(table, labels, self.index)
+        self._check_length(table)
+        return self.kept if self.n_missing else None
+
+    def take(self, table: Table) -> Array:
+        """Return a float64 copy of the kept rows, all finite."""
+        positions = self.positions(table)
+        values = np.array(table.values if positions is None else table.values[positions], float)
+        self.check_finite(table.argument, np.isfinite(values).all(axis=1))
+        return values
+
+    def check_finite(self, argument: str, finite: Any) -> None:
+        if not finite.all():
+            raise FingerprintError(
+                f"{argument} has NaN, masked or infinite values in {np.sum(~finite)} row(s) that "
+                f"are observed: {preview(self.index[~finite])}. Fill them, or set obs to NaN "
+                "there to leave the rows out."
+            )
+
+    def _check_length(self, table: Table) -> None:
+        shape = table.values.shape
+        if shape[0] != self._length:
+            remedy = (
+                "It looks transposed: pass its .T, as rows are observations."
+                if shape[1] == self._length
+                else "Give every input the same rows, those where obs is missing included."
+            )
+            raise FingerprintError(
+                f"{table.argument} has shape {shape}, but obs has {self._length} rows. {remedy}"
+            )
+
+    def _look_up(self, table: Table, labels: pd.Index, wanted: pd.Index) -> NDArray[np.intp]:
+        _check_unique(table.argument, labels)
+        names = list(wanted.names)
+        if labels.nlevels > 1 and None not in names and set(labels.names) == set(names):
+            labels = labels.reorder_levels(names)
+        same_depth = labels.nlevels == wanted.nlevels
+        positions = labels.get_indexer(wanted) if same_depth else np.full(len(wanted), -1)
+        if (positions < 0).any():
+            remedy = (
+                "It looks transposed: pass its .T, as rows are observations."
+                if table.values.shape[1] == self._length != len(labels)
+                else "Give it the same index, or pass .to_numpy() to match rows by position."
+            )
+            raise FingerprintError(
+                f"{table.argument} lacks {np.sum(positions < 0)} of the row labels of obs: "
+                f"{preview(wanted[positions < 0])}. {remedy}"
+            )
+        return positions
+
+
+def _check_unique(argument: str, labels: pd.Index) -> None:
+    if not labels.is_unique:
+        raise FingerprintError(
+            f"{argument} has repeated row labels: {preview(labels[labels.duplicated()].unique())}. "
+            "Give each row its own label, such as (time, box)."
+        )
+
+
+def model_labels(table: Table, given: Any, argument: str) -> NDArray[np.intp] | None:
+    """Number each column's climate model, from `given` or a column level named "model"."""
+    columns = table.columns
+    if given is None:
+        if columns is None or "model" not in columns.names:
+            return None
+        given = columns.get_level_values("model")
+    elif isinstance(given, pd.Series | dict) and columns is not None:
+        given = [given.get(column) for column in columns]
+    labels = pd.Index(list(given) if np.iterable(given) and not isinstance(given, str) else [])
+    codes = pd.factorize(labels.to_flat_index())[0]
+    if len(codes) != table.values.shape[1] or (codes < 0).any():
+        raise FingerprintError(
+            f"{argument} labels {np.sum(codes >= 0)} runs, but {table.argument} has "
+            f"{table.values.shape[1]}. Give one model name for each column."
+        )
+    return codes
