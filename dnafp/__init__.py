@@ -1,5 +1,54 @@
-"""Climate change detection and attribution by adaptable fingerprinting."""
+"""Climate change detection and attribution by adaptable fingerprinting.
 
+The method is that of Haoran Li and Yan Li, "Adaptable Fingerprinting with Nonlinear Shrinkage for
+Climate Change Detection and Attribution under Variance Heterogeneity".
+"""
+
+import importlib
+from types import ModuleType
+
+from dnafp import datasets, simulation
+from dnafp._core.regularizers import (
+    ContourShrinkage,
+    LedoitWolf,
+    LinearShrinkage,
+    PolynomialShrinkage,
+    PowerShrinkage,
+    Regularizer,
+)
 from dnafp._errors import FingerprintError, FingerprintWarning, WeakSignalWarning
+from dnafp._model import EIVFingerprint, load_json
+from dnafp._results.region import ConfidenceRegion
+from dnafp._results.residual_test import ResidualTest
+from dnafp._results.results import EIVFingerprintResults
+from dnafp._studies.comparison import compare, compare_methods
+from dnafp._version import __version__
 
-__all__ = ["FingerprintError", "FingerprintWarning", "WeakSignalWarning"]
+__all__ = [
+    "ConfidenceRegion",
+    "ContourShrinkage",
+    "EIVFingerprint",
+    "EIVFingerprintResults",
+    "FingerprintError",
+    "FingerprintWarning",
+    "LedoitWolf",
+    "LinearShrinkage",
+    "PolynomialShrinkage",
+    "PowerShrinkage",
+    "Regularizer",
+    "ResidualTest",
+    "WeakSignalWarning",
+    "__version__",
+    "compare",
+    "compare_methods",
+    "datasets",
+    "load_json",
+    "simulation",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import the subpackages that need an extra only when they are asked for."""
+    if name in ("gridded", "plots"):
+        return importlib.import_module(f"dnafp.{name}")
+    raise AttributeError(f"module 'dnafp' has no attribute {name!r}")

@@ -1,0 +1,485 @@
+"""The model: data in the constructor, options in the fits."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import Model
+
+from dnafp._core import Array, fitting
+from dnafp._core.eof import EofAnalysis
+from dnafp._core.inflation import NOT_IDENTIFIED
+from dnafp._core.regularizers import LedoitWolf, Regularizer
+from dnafp._core.weights import Weight
+from dnafp._errors import FingerprintError, check_count, known_keywords, warn
+from dnafp._inputs.dataset import Dataset, Labels, assemble, read_noise
+from dnafp._inputs.forcings import read_fingerprints
+from dnafp._inputs.formula import read_formula
+from dnafp._inputs.tables import Rows, as_table
+from dnafp._options import checked_factors, checked_options, describe
+from dnafp._results import storage
+from dnafp._results.record import Record
+from dnafp._results.results import EIVFingerprintResults, EIVFingerprintResultsWrapper
+
+
+class EIVFingerprint(Model):
+    """Regression of observed change on noisy fingerprints, with noise estimated from controls.
+
+    Rows are observations in every input. Labelled inputs are aligned by label and bare arrays by
+    position. Rows where `obs` is missing leave every input. All inputs must be anomalies that
+    were processed alike.
+
+    Parameters
+    ----------
+    obs : pandas.Series or array-like
+        The N observations, Y.
+    fingerprints : mapping, pandas.DataFrame or array-like
+        A mapping from each forcing's name to its N × n members, or N × p ensemble means, X̃.
+    controls : pandas.DataFrame or array-like, optional
+        N × m control runs, Z. Above about a million values they are not copied and may be
+        memory-mapped, so leave them unchanged while the model is in use.
+    ensemble_sizes : mapping or sequence, optional
+        The number of runs in each mean. ``inf`` marks a regressor without noise.
+    member_models : mapping, optional
+        For each forcing, the climate model of each member, so that their spread is measured
+        within models. The default is a column level named "model".
+    control_models : sequence, optional
+        The climate model of each control, for `validate`, with the same default.
+    member_noise : bool
+        Use the members' deviations from their means as further noise samples. Then `controls`
+        may be left out.
+    obs_ensemble : pandas.DataFrame or array-like, optional
+        N × R realisations of the observations, whose spread is added to the intervals.
+
+    Examples
+    --------
+    >>> from dnafp import EIVFingerprint, datasets
+    >>> data = datasets.make_climate(seed=0)
+    >>> results = EIVFingerprint(data.obs, data.members, data.controls).fit()
+    >>> list(results.params.index)
+    ['ANT', 'NAT']
+    """
+
+    @known_keywords
+    def __init__(
+        self,
+        obs: Any,
+        fingerprints: Any,
+        controls: Any = None,
+        ensemble_sizes: Any = None,
+        *,
+        member_models: Mapping[str, Any] | None = None,
+        control_models: Any = None,
+        member_noise: bool = False,
+        obs_ensemble: Any = None,
+    ) -> None:
+        table = as_table(obs, "obs")
+        rows = Rows(table)
+        dataset = assemble(
+            rows,
+            read_fingerprints(fingerprints, ensemble_sizes, member_models, rows),
+            controls,
+            obs_name="obs" if table.columns is None else str(table.columns[0]),
+            control_models=control_models,
+            member_noise=member_noise,
+            obs_ensemble=obs_ensemble,
+        )
+        self._attach(dataset.labels, dataset)
+
+    @classmethod
+    @known_keywords
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        controls: Any = None,
+        *,
+        ensembles: Mapping[str, Any] | None = None,
+        ensemble_sizes: Mapping[str, float] | None = None,
+        rename: Mapping[str, str] | None = None,
+        member_models: Mapping[str, Any] | None = None,
+        control_models: Any = None,
+        member_noise: bool = False,
+        obs_ensemble: Any = None,
+    ) -> EIVFingerprint:
+        """Build a model from a formula, whose terms are linear combinations of forcings.
+
+        There is no implicit intercept. As in statsmodels, the formula is evaluated as Python
+        code: never take one from a source that you do not trust.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"obs ~ I(ALL - NAT) + NAT"``. Write odd names as ``Q("hist-GHG")``.
+        data : pandas.DataFrame or mapping
+            The observations, and any forcings that are given as means.
+        controls : pandas.DataFrame or array-like, optional
+            N × m control runs.
+        ensembles : mapping, optional
+            The N × n members of each forcing. They take the place of a column in `data`.
+        ensemble_sizes : mapping, optional
+            The number of runs in each mean in `data`; ``inf`` if it has no noise.
+        rename : mapping, optional
+            Names for terms, such as ``{"I(ALL - NAT)": "ANT"}``.
+        member_models, control_models, member_noise, obs_ensemble
+            As in the constructor.
+
+        Returns
+        -------
+        EIVFingerprint
+            A model whose fingerprint noise, D, follows from the terms.
+        """
+        # One frame up is the keyword check.
+        caller = sys._getframe(2)
+        parsed, rows, regressors = read_formula(
+            formula,
+            data,
+            ensembles=ensembles,
+            sizes=ensemble_sizes,
+            member_models=member_models,
+            rename=rename,
+            caller={**caller.f_globals, **caller.f_locals},
+        )
+        dataset = assemble(
+            rows,
+            regressors,
+            controls,
+            obs_name=parsed.response,
+            control_models=control_models,
+            member_noise=member_noise,
+            obs_ensemble=obs_ensemble,
+            formula=parsed,
+        )
+        return cls._from_dataset(dataset.labels, dataset)
+
+    @classmethod
+    def _from_dataset(cls, labels: Labels, dataset: Dataset | None) -> EIVFingerprint:
+        model = cls.__new__(cls)
+        model._attach(labels, dataset)
+        return model
+
+    def _attach(self, labels: Labels, dataset: Dataset | None) -> None:
+        """Hand statsmodels the observed rows. A loaded analysis has only their labels."""
+        values = dataset.problem.data.copy() if dataset else np.zeros((2, len(labels.names) + 1))
+        endog, exog = values[:, -1], values[:, :-1]
+        if labels.are_named:
+            index = dataset.rows.index if dataset else None
+            endog = pd.Series(endog, index, name=labels.obs_name, copy=False)
+            exog = pd.DataFrame(exog, index, labels.names, copy=False)
+        super().__init__(endog, exog, hasconst=False)
+        self.data.xnames, self.data.ynames = list(labels.names), labels.obs_name
+        self._dataset = dataset
+        self._data_attr.append("_dataset")
+        self.ensemble_sizes = dict(labels.ensemble_sizes)
+
+    def _require_data(self) -> Dataset:
+        if self._dataset is None:
+            raise FingerprintError(
+                "This needs the data, which were removed or not saved. Build the model again."
+            )
+        return self._dataset
+
+    def _wrap(self, record: Record, weight: Weight) -> EIVFingerprintResults:
+        results = EIVFingerprintResults(self, record, weight)
+        if record.controls_miss_data:
+            warn(
+                "controls are linearly dependent, and do not vary in some directions in which obs "
+                "or the fingerprints do. The intervals may be too narrow. Give every input the "
+                "same baseline, and do not subtract the mean over runs from the controls."
+            )
+        if not record.factors_identified:
+            warn(f"{NOT_IDENTIFIED} sigma2_z = 1 is assumed; give it to choose another value.")
+        results._warn_if_weak()
+        return EIVFingerprintResultsWrapper(results)
+
+    def predict(self, params: Any, exog: Any = None) -> Array:
+        """Compute X̃β.
+
+        Parameters
+        ----------
+        params : array-like
+            The scaling factors, in the order of the regressors.
+        exog : array-like, optional
+            Fingerprints in that order. The default is the model's own.
+
+        Returns
+        -------
+        numpy.ndarray
+            The forced response.
+        """
+        fingerprints = self._require_data().problem.data[:, :-1] if exog is None else exog
+        return np.asarray(fingerprints) @ np.asarray(params)
+
+    @known_keywords
+    def fit(
+        self,
+        regularizer: Regularizer | None = None,
+        *,
+        sigma2_x: float | None = None,
+        sigma2_z: float | None = None,
+        target: str = "auto",
+        inflation: str = "whitened",
+        select_for: str | None = None,
+    ) -> EIVFingerprintResults:
+        """Estimate the scaling factors. Further fits reuse the decomposition of the controls.
+
+        Parameters
+        ----------
+        regularizer : Regularizer, optional
+            The shrinkage function f, or a family to select it from. The default is
+            ``PolynomialShrinkage(degree=3)``.
+        sigma2_x, sigma2_z : float, optional
+            The variance of the members, σ_X², and of the controls, σ_Z², over that of the
+            observed noise. Those not given are estimated. Without members, they are equal.
+        target : {"auto", "identity", "diagonal"}
+            What S is shrunk towards. "diagonal" first evens out the rows' variances, and "auto"
+            keeps whichever gives the smaller variance.
+        inflation : {"whitened", "unweighted"}
+            Which residual gives the factors when neither is given. "unweighted" is the published
+            procedure, and brings its normal reference whatever the factors.
+        select_for : str, optional
+            Minimise this forcing's variance, and not the total.
+
+        Returns
+        -------
+        EIVFingerprintResults
+            The estimates, with their intervals, tests and summary.
+        """
+        dataset = self._require_data()
+        options = checked_options(
+            dataset.labels.names, regularizer, sigma2_x, sigma2_z, target, inflation, select_for
+        )
+        fit = fitting.fit(dataset.problem, options)
+        described = {"regularizer": repr(options.regularizer), "select_for": select_for}
+        return self._wrap(describe(dataset, fit, vars(options) | described), fit.weight)
+
+    @known_keywords
+    def fit_gls(
+        self, regularizer: Regularizer | None = None, *, sigma2_z: float = 1.0
+    ) -> EIVFingerprintResults:
+        """Fit by generalised least squares, which ignores the noise in the fingerprints.
+
+        Parameters
+        ----------
+        regularizer : Regularizer, optional
+            The default is ``LedoitWolf()``.
+        sigma2_z : float
+            The controls' variance over that of the observed noise.
+
+        Returns
+        -------
+        EIVFingerprintResults
+            As from `fit`.
+        """
+        return self._fit_classic(regularizer or LedoitWolf(), 0.0, sigma2_z)
+
+    @known_keywords
+    def fit_ledoit_wolf(
+        self, *, sigma2_x: float = 1.0, sigma2_z: float = 1.0
+    ) -> EIVFingerprintResults:
+        """Fit by TLS with the Ledoit–Wolf weight of regularised optimal fingerprinting.
+
+        The variance is the paper's Ξ̂, so no second noise sample is needed.
+
+        Parameters
+        ----------
+        sigma2_x, sigma2_z : float
+            As in `fit`.
+
+        Returns
+        -------
+        EIVFingerprintResults
+            As from `fit`.
+        """
+        return self._fit_classic(LedoitWolf(), sigma2_x, sigma2_z)
+
+    def _fit_classic(self, regularizer: Regularizer, *factors: float) -> EIVFingerprintResults:
+        x, z = checked_factors(*factors)
+        return self.fit(
+            regularizer, sigma2_x=x, sigma2_z=z, target="identity", inflation="unweighted"
+        )
+
+    @known_keywords
+    def fit_eof(
+        self,
+        truncation: int,
+        *,
+        second_controls: Any = None,
+        sigma2_x: float = 1.0,
+        sigma2_z: float = 1.0,
+    ) -> EIVFingerprintResults:
+        """Fit by TLS on the leading EOFs of the controls, as Allen and Stott (2003) do.
+
+        Parameters
+        ----------
+        truncation : int
+            The number of EOFs to keep.
+        second_controls : pandas.DataFrame or array-like, optional
+            Independent runs for the intervals and the F test. By default every second control
+            serves for that, and the others give the EOFs.
+        sigma2_x, sigma2_z : float
+            As in `fit`.
+
+        Returns
+        -------
+        EIVFingerprintResults
+            As from `fit`.
+        """
+        return self._fit_eof(self._eof_analysis(second_controls), truncation, sigma2_x, sigma2_z)
+
+    @known_keywords
+    def sweep_eof(
+        self,
+        truncations: Iterable[int] | None = None,
+        *,
+        second_controls: Any = None,
+        sigma2_x: float = 1.0,
+        sigma2_z: float = 1.0,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Repeat `fit_eof` over truncations.
+
+        Parameters
+        ----------
+        truncations : iterable of int, optional
+            The default is every possible one.
+        second_controls, sigma2_x, sigma2_z
+            As in `fit_eof`.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `compare`, by ``truncation`` and ``forcing``. The p-value is the F test's.
+            The intervals are by test inversion, since few EOFs often leave a weak signal.
+        """
+        from dnafp._studies.comparison import sweep
+
+        analysis, factors = self._eof_analysis(second_controls), checked_factors(sigma2_x, sigma2_z)
+        chosen = analysis.truncations if truncations is None else list(truncations)
+        for truncation in chosen:
+            analysis.check(truncation)
+        return sweep(
+            lambda truncation: self._fit_eof(analysis, truncation, *factors), chosen, alpha
+        )
+
+    def _eof_analysis(self, second_controls: Any) -> EofAnalysis:
+        dataset, second = self._require_data(), None
+        if second_controls is not None:
+            size = len(dataset.labels.names)
+            second, _ = read_noise(second_controls, "second_controls", dataset.rows, size)
+        return EofAnalysis(dataset.problem, second)
+
+    def _fit_eof(
+        self, analysis: EofAnalysis, truncation: int, *factors: float
+    ) -> EIVFingerprintResults:
+        x, z = checked_factors(*factors)
+        fit = analysis.fit(analysis.check(truncation), x, z)
+        arguments = {"truncation": int(truncation), "sigma2_x": x, "sigma2_z": z}
+        record = describe(self._require_data(), fit, arguments)
+        record = replace(record, f_test=analysis.f_test(truncation, fit.estimate))
+        return self._wrap(record, fit.weight)
+
+    @known_keywords
+    def validate(
+        self,
+        method: Any = "default",
+        *,
+        leave_out: str = "control",
+        n_controls: int | None = None,
+        scaling_factors: Any = 1.0,
+        obs_variance: Any = 1.0,
+        omit: Sequence[str] = (),
+        residual_test: str = "ranked",
+        alpha: float = 0.05,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Find how a method does on these fingerprints and controls, where the truth is known.
+
+        Each control in turn, added to the scaled fingerprints, plays the observations. Up to six
+        other controls give each fingerprint fresh noise of its own size. The rest are the noise
+        sample of the fit.
+
+        Parameters
+        ----------
+        method : str, mapping or callable
+            A name as in `compare_methods`, keywords for `fit`, or a function that fits a model.
+        leave_out : {"control", "model"}
+            "model" also keeps from the fit every control of the same climate model.
+        n_controls : int, optional
+            Fit with only this many controls, drawn at random.
+        scaling_factors : float, mapping or sequence
+            The truth.
+        obs_variance : float or array-like
+            Multiplies the variance of the held-out control, as a whole or row by row.
+        omit : sequence of str
+            Forcings that are in the truth but left out of the fit. With this or `obs_variance`,
+            ``rejections`` measures the residual test's power and not its size.
+        residual_test : {"ranked", "asymptotic"}
+            The test whose rejections at the 5% level are counted.
+        alpha : float
+            One minus the confidence level.
+        seed : int
+            The same seed gives the same result for any number of workers.
+        n_jobs : int, optional
+            The number of joblib workers; −1 uses every core.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By forcing: ``bias``, ``rmse``, ``coverage`` with its sampling error ``coverage_se``,
+            the ``nominal`` coverage, the mean interval ``length``, ``inverted_coverage``, the
+            share of ``weak`` signals, the residual test's share of ``rejections``, and the
+            numbers of ``fits`` and ``failures``.
+        """
+        from dnafp._studies.holdout import Holdout
+        from dnafp._studies.replicates import run_study
+
+        if n_controls is not None:
+            n_controls = check_count("n_controls", n_controls, 3)
+        experiment = Holdout(
+            self._require_data(), leave_out, n_controls, scaling_factors, obs_variance, omit
+        )
+        table = run_study(
+            experiment,
+            {"method": method},
+            experiment.n_replicates,
+            residual_test=residual_test,
+            alpha=alpha,
+            seed=seed,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        return table.loc["method"]
+
+
+@known_keywords
+def load_json(path: str | os.PathLike[str]) -> EIVFingerprintResults:
+    """Load an analysis that `EIVFingerprintResults.save_json` wrote. No code in it is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    EIVFingerprintResults
+        The same estimates, intervals, tests and summary, without the data.
+    """
+    record, ranked = storage.read(path)
+    model = EIVFingerprint._from_dataset(record.labels, None)
+    results = EIVFingerprintResults(model, record, ranked=ranked)
+    results.remove_data()
+    return EIVFingerprintResultsWrapper(results)

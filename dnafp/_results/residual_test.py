@@ -1,0 +1,85 @@
+"""Tests of whether the residual looks like the controls' noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from dnafp._core.ranking import rank_residual
+from dnafp._inputs.coordinates import coordinates
+from dnafp._inputs.dataset import Dataset
+from dnafp._results.record import Record
+
+_COLUMNS = ["statistic", "pvalue"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResidualTest:
+    """The outcome of a residual test. A small p-value speaks against the model.
+
+    Attributes
+    ----------
+    method : str
+        "ranked" or "asymptotic".
+    statistic : float
+        The largest z-score among the components if ranked. Otherwise the paper's Q/√V_Q, or
+        Allen and Stott's F for an EOF fit.
+    pvalue : float
+        The overall p-value, which allows for there being several components.
+    components : pandas.DataFrame
+        The ``statistic`` and ``pvalue`` of each component that applies. A positive ``level``
+        means too much variance; a negative ``shape``, too much of it in the controls' leading
+        patterns, as when a forcing is missing; a positive ``trend``, variance that grows in
+        time; a positive ``space``, variance spread unusually over the places.
+    places : pandas.DataFrame or None
+        The z-score of each place's share of the variance, and its own p-value, which does not
+        allow for the number of places.
+    """
+
+    method: str
+    statistic: float
+    pvalue: float
+    components: pd.DataFrame
+    places: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        text = f"Residual test ({self.method}): p = {self.pvalue:.3g}\n{self.components.round(3)}"
+        if self.places is not None:
+            oddest = self.places.iloc[np.argsort(-self.places["statistic"].abs().to_numpy())[:3]]
+            text += f"\nMost unusual places:\n{oddest.round(3)}"
+        return text
+
+
+def component_table(components: dict[str, tuple[float, float]]) -> pd.DataFrame:
+    index = pd.Index(list(components), name="component")
+    return pd.DataFrame(list(components.values()), index, _COLUMNS)
+
+
+def place_table(values: object, labels: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame(values, labels, _COLUMNS)
+
+
+def ranked_test(dataset: Dataset, record: Record) -> ResidualTest:
+    times, places, labels = coordinates(dataset.rows.index)
+    several_times = times is not None and np.ptp(times) > 0
+    several_places = labels is not None and len(labels) > 1
+    ranking = rank_residual(
+        dataset.problem,
+        record.estimate,
+        # A level fitted to this residual cannot be tested on it.
+        test_level="given" in record.sources,
+        times=times if several_times else None,
+        places=places if several_places else None,
+    )
+    by_place = None if ranking.places is None else place_table(ranking.places, labels)
+    components = component_table(ranking.components)
+    return ResidualTest("ranked", ranking.statistic, ranking.pvalue, components, by_place)
+
+
+def asymptotic_test(record: Record) -> ResidualTest:
+    statistic = record.estimate.consistency_statistic()
+    outcome = record.f_test or (statistic, float(ndtr(-statistic)))
+    return ResidualTest("asymptotic", *outcome, component_table({"level": outcome}))

@@ -1,0 +1,331 @@
+"""The results of a fit, and the wrapper that labels them."""
+
+from __future__ import annotations
+
+import copy
+import os
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodResultsWrapper
+from statsmodels.base.wrapper import populate_wrapper
+from statsmodels.iolib.summary import Summary
+
+from dnafp._core import Array
+from dnafp._core.estimate import WEAK_STRENGTH
+from dnafp._core.weights import Weight
+from dnafp._errors import (
+    FingerprintError,
+    WeakSignalWarning,
+    check_choice,
+    check_number,
+    known_keywords,
+    preview,
+    warn,
+)
+from dnafp._inputs.formula import new_regressors
+from dnafp._results import storage
+from dnafp._results.attribution import Groups, Period, RegionalMeans, attribution_table
+from dnafp._results.inference import InferenceResults
+from dnafp._results.record import Record
+from dnafp._results.residual_test import ResidualTest, asymptotic_test, ranked_test
+from dnafp._results.summary import summarise
+
+
+class EIVFingerprintResults(InferenceResults):
+    """The results of fitting an `EIVFingerprint`.
+
+    Vectors and matrices are labelled pandas objects, unless every input was bare and unnamed.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : pandas.Series
+        The scaling factors β̂, their standard errors, and tests of β = 0.
+    xi : pandas.DataFrame
+        The paper's Ξ̂, on the √N scale. ``cov_params()`` is Ξ̂/N plus the terms for estimated
+        factors and for uncertain observations.
+    sigma2_x, sigma2_z : float
+        The variance of the members and of the controls, over that of the observed noise.
+    regularizer : Regularizer or None
+        The selected f, which can be called or used in another fit. An EOF fit has none.
+    target : str
+        The target that was used: "identity" or "diagonal".
+    strength : pandas.Series
+        The squared z-score of each fingerprint against its own noise. Below 10 it is weak.
+    options : dict
+        The arguments of the fit.
+    nobs, df_resid
+        N, and the degrees of freedom of the t reference if ``use_t``, else N − p.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        record: Record,
+        weight: Weight | None = None,
+        ranked: ResidualTest | None = None,
+    ) -> None:
+        super().__init__(model, record)
+        self._weight, self._ranked = weight, ranked
+        self._data_attr.append("_weight")
+
+    @property
+    def fittedvalues(self) -> Array | None:
+        """X̃β̂ in the observed rows, or None once the data are removed."""
+        return None if self._weight is None else self.model.exog @ self.params
+
+    @property
+    def resid(self) -> Array | None:
+        """Y − X̃β̂ in the observed rows, or None once the data are removed."""
+        return None if self._weight is None else self.model.endog - self.fittedvalues
+
+    @property
+    def resid_standardized(self) -> Array | None:
+        """The residuals over the noise's standard deviation in each row, √(diag S/σ_Z²)."""
+        if self._weight is None:
+            return None
+        variances = self.model._dataset.problem.noise.row_variances
+        # A row that the baseline sets to zero has no noise and no residual.
+        varies = variances > 1e-14 * variances.max()
+        return self.resid / np.sqrt(np.where(varies, variances, np.inf) / self.sigma2_z)
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The non-zero eigenvalues of S after the target, largest first."""
+        spectrum = self._require_data().problem.residues(self.target).spectrum
+        return spectrum.eigenvalues[::-1].copy()
+
+    @known_keywords
+    def predict(self, exog: Any = None) -> Any:
+        """Scale fingerprints by the estimates, and add them up.
+
+        Parameters
+        ----------
+        exog : pandas.DataFrame, mapping or array-like, optional
+            A column for each regressor, or for each forcing in the formula. The default is the
+            fingerprints that were fitted.
+
+        Returns
+        -------
+        pandas.Series or numpy.ndarray
+            The forced response, labelled as `exog` is.
+        """
+        if exog is None:
+            self._require_data()
+            return self.model.data.wrap_output(self.fittedvalues, "rows")
+        formula = self._record.labels.formula
+        table = new_regressors(exog, self._names, formula if formula and formula.terms else None)
+        if not np.isfinite(table.values).all():
+            raise FingerprintError("exog has NaN or infinite values. Fill or drop those rows.")
+        values = table.values @ self.params
+        return values if table.index is None else pd.Series(values, table.index)
+
+    @known_keywords
+    def residual_test(self, method: str = "ranked") -> ResidualTest:
+        """Test whether the residual looks like the controls' noise.
+
+        Parameters
+        ----------
+        method : {"ranked", "asymptotic"}
+            "ranked" ranks the residual among the controls, using the time and place in the
+            row labels where there are any. "asymptotic" is the paper's test of the level, or
+            Allen and Stott's F test for an EOF fit.
+
+        Returns
+        -------
+        ResidualTest
+            One ``pvalue``, with the ``components`` and ``places`` that show what is off.
+        """
+        check_choice("method", method, ("ranked", "asymptotic"))
+        if method == "ranked":
+            self._ranked = self._ranked or ranked_test(self._require_data(), self._record)
+            return copy.deepcopy(self._ranked)
+        if "estimated" in self._record.sources or self._estimate.whitened:
+            effect = "cannot reject" if self._estimate.whitened else "rejects too often"
+            warn(
+                f"The asymptotic test takes the factors as known. They were estimated, so it "
+                f'{effect}. Use method="ranked", or give sigma2_x and sigma2_z.'
+            )
+        return asymptotic_test(self._record)
+
+    @known_keywords
+    def attribute_change(
+        self,
+        reference: Period,
+        period: Period,
+        *,
+        weights: Any = None,
+        combine: Groups | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Attribute the change in the regional mean between two periods.
+
+        The intervals hold the uncertainty of the scaling factors, the fingerprints' own noise,
+        and the covariance of the two. That of the observed change reflects `obs_ensemble` only.
+
+        Parameters
+        ----------
+        reference, period : (float, float)
+            First and last year of each. A time step counts if its label lies within.
+        weights : pandas.Series or array-like, optional
+            Each row's area, such as ``Reduction.weights``. The default is the cosine of a
+            "lat" level of the labels, or else equal areas.
+        combine : mapping, optional
+            Sums of forcings to report too, such as ``{"ANT": ["GHG", "AER"]}``.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``std_err``, ``lower`` and ``upper`` in the data's units, for each
+            forcing and sum, their "total", and the "observed" change.
+        """
+        contrast = RegionalMeans(self._require_data(), weights).change(reference, period)
+        return self._attribute(contrast[:, None], combine, alpha)
+
+    @known_keywords
+    def attribute_trend(
+        self,
+        period: Period | None = None,
+        *,
+        per: float = 10,
+        weights: Any = None,
+        combine: Groups | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Attribute the linear trend of the regional mean.
+
+        Parameters
+        ----------
+        period : (float, float), optional
+            First and last year. The default is the whole record.
+        per : float
+            The trend is the change over this many years.
+        weights, combine, alpha
+            As in `attribute_change`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `attribute_change`.
+        """
+        slope = RegionalMeans(self._require_data(), weights).trend(period)
+        return self._attribute(check_number("per", per, above=0) * slope[:, None], combine, alpha)
+
+    @known_keywords
+    def attribute_series(
+        self,
+        reference: Period | None = None,
+        *,
+        weights: Any = None,
+        combine: Groups | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Attribute the regional mean at every time step.
+
+        Parameters
+        ----------
+        reference : (float, float), optional
+            Measure from the mean of these years. The default keeps the data's baseline.
+        weights, combine, alpha
+            As in `attribute_change`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `attribute_change`, indexed by ``time`` and ``forcing``.
+        """
+        steps, contrasts = RegionalMeans(self._require_data(), weights).series(reference)
+        table = self._attribute(contrasts, combine, alpha)
+        times = pd.Index(np.repeat(steps, len(table) // len(steps)), name="time")
+        return table.set_index([times, table.index])
+
+    @known_keywords
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Summarise the fit.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level of the intervals and verdicts.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has ``as_html`` and ``as_latex``.
+        """
+        return summarise(
+            self._record,
+            self.verdicts(alpha),
+            self.verdicts(alpha, method="inverted"),
+            self.pvalues,
+            self.inflation_factors(alpha),
+            self.residual_test(),
+            alpha,
+        )
+
+    @known_keywords
+    def save_json(self, path: str | os.PathLike[str]) -> None:
+        """Save the analysis, without its data, in a versioned format that `load_json` reads.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. An existing one is replaced only once the new one is complete.
+        """
+        storage.write(path, self._record, self.residual_test())
+
+    def remove_data(self) -> None:
+        """Drop the arrays, keeping the estimates, tests and summary.
+
+        The model, and other results of it, keep their data.
+        """
+        self.residual_test()
+        self.model = copy.copy(self.model)
+        self.model.data = copy.copy(self.model.data)
+        self.model.data._cache = {**self.model.data._cache, "row_labels": None}
+        vars(self.model.data).pop("row_labels", None)
+        super().remove_data()
+
+    def _require_data(self) -> Any:
+        return self.model._require_data()
+
+    def _warn_if_weak(self) -> None:
+        weak = self.strength < WEAK_STRENGTH
+        if weak.any():
+            warn(
+                f"The signal of {preview(np.array(self._names, dtype=object)[weak])} is too weak "
+                f"for a Wald interval: its strength is {self.strength.min():.1f}, below "
+                f'{WEAK_STRENGTH:g}. Use conf_int(method="inverted"), or larger ensembles.',
+                WeakSignalWarning,
+            )
+
+    def _attribute(self, contrasts: Array, combine: Groups | None, alpha: float) -> pd.DataFrame:
+        assert self._weight is not None
+        self._warn_if_weak()
+        dataset = self._require_data()
+        return attribution_table(dataset, self._estimate, self._weight, contrasts, combine, alpha)
+
+
+class EIVFingerprintResultsWrapper(LikelihoodResultsWrapper):
+    """Puts the labels on the vectors and matrices of `EIVFingerprintResults`."""
+
+    _wrap_attrs: ClassVar[dict[str, str]] = {
+        **LikelihoodResultsWrapper._wrap_attrs,
+        "xi": "cov",
+        "strength": "columns",
+    }
+
+    def _by_row(self, name: str) -> Any:
+        """Label values as statsmodels would, but let None through once the data are removed."""
+        values = getattr(self._results, name)
+        return None if values is None else self._results.model.data.wrap_output(values, "rows")
+
+    fittedvalues = property(lambda self: self._by_row("fittedvalues"))
+    resid = property(lambda self: self._by_row("resid"))
+    resid_standardized = property(lambda self: self._by_row("resid_standardized"))
+
+
+populate_wrapper(EIVFingerprintResultsWrapper, EIVFingerprintResults)

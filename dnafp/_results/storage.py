@@ -1,0 +1,180 @@
+"""A finished analysis as versioned JSON. docs/file-format.md describes the format."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import math
+import os
+import shutil
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dnafp._core.estimate import Estimate
+from dnafp._errors import FingerprintError
+from dnafp._inputs.dataset import Labels
+from dnafp._inputs.formula import Formula
+from dnafp._results.record import Record
+from dnafp._results.residual_test import ResidualTest, component_table, place_table
+from dnafp._results.stored_function import decode_function, encode_function
+from dnafp._version import __version__
+
+FORMAT, VERSION = "dnafp-results", 1
+
+
+def _plain(value: Any) -> Any:
+    """Convert to what strict JSON can hold, with infinity as text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def _checksum(content: Any) -> str:
+    canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def _encode(record: Record, test: ResidualTest) -> dict[str, Any]:
+    labels, formula, places = record.labels, record.labels.formula, test.places
+    return {
+        "labels": {
+            "names": labels.names,
+            "obs_name": labels.obs_name,
+            "are_named": labels.are_named,
+            "ensemble_sizes": list(labels.ensemble_sizes.items()),
+            "formula": formula and formula.text,
+        },
+        "method": record.method,
+        "options": record.options,
+        "target": record.target,
+        "regularizer": encode_function(record.regularizer, record.upper),
+        "upper": record.upper,
+        "estimate": dataclasses.asdict(record.estimate),
+        "sources": record.sources,
+        "counts": record.counts,
+        "factors_identified": record.factors_identified,
+        "controls_miss_data": record.controls_miss_data,
+        "f_test": record.f_test,
+        "residual_test": {
+            "statistic": test.statistic,
+            "pvalue": test.pvalue,
+            "components": list(test.components.itertuples(name=None)),
+            "places": None
+            if places is None
+            else {
+                "levels": list(places.index.names),
+                "labels": list(places.index.to_frame().itertuples(index=False, name=None)),
+                "values": places.to_numpy(),
+            },
+        },
+    }
+
+
+def _decode_estimate(fields: dict[str, Any]) -> Estimate:
+    readers: dict[Any, Any] = {
+        "Array": lambda value: np.array(value, dtype=float),
+        "float": float,
+        "int": int,
+        "bool": bool,
+    }
+    return Estimate(
+        **{f.name: readers[f.type](fields[f.name]) for f in dataclasses.fields(Estimate)}
+    )
+
+
+def _decode(content: dict[str, Any]) -> tuple[Record, ResidualTest]:
+    labels, test = content["labels"], content["residual_test"]
+    record = Record(
+        estimate=_decode_estimate(content["estimate"]),
+        labels=Labels(
+            labels["names"],
+            labels["obs_name"],
+            {name: float(size) for name, size in labels["ensemble_sizes"]},
+            labels["are_named"],
+            # Only the text comes back. With no terms, nothing in a file is ever evaluated.
+            labels["formula"] and Formula(labels["formula"], "", {}, {}),
+        ),
+        method=content["method"],
+        regularizer=decode_function(content["regularizer"]),
+        upper=content["upper"],
+        target=content["target"],
+        options=content["options"],
+        sources=tuple(content["sources"]),
+        counts=content["counts"],
+        factors_identified=content["factors_identified"],
+        controls_miss_data=content["controls_miss_data"],
+        f_test=content["f_test"] and tuple(content["f_test"]),
+    )
+    places = test["places"]
+    if places is not None:
+        index = pd.MultiIndex.from_tuples(map(tuple, places["labels"]), names=places["levels"])
+        index = index if index.nlevels > 1 else index.get_level_values(0)
+        places = place_table(places["values"], index)
+    components = component_table({name: (z, pvalue) for name, z, pvalue in test["components"]})
+    return record, ResidualTest("ranked", test["statistic"], test["pvalue"], components, places)
+
+
+def write(path: str | os.PathLike[str], record: Record, test: ResidualTest) -> None:
+    """Write beside the destination and then rename, so that an old file is never left in part."""
+    content = _plain(_encode(record, test))
+    document = {"format": FORMAT, "version": VERSION, "dnafp": __version__}
+    document |= {"sha256": _checksum(content), "content": content}
+    destination = Path(path).expanduser().resolve()
+    if not destination.parent.is_dir():
+        raise FingerprintError(
+            f"path {path} is in no existing folder. Create {destination.parent}."
+        )
+    draft = destination.with_name(f".dnafp-{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8") as file:
+            json.dump(document, file, indent=1, ensure_ascii=False, allow_nan=False)
+            file.write("\n")
+            file.flush()
+            os.fsync(file.fileno())
+        if destination.exists():
+            shutil.copymode(destination, draft)
+        os.replace(draft, destination)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike[str]) -> tuple[Record, ResidualTest]:
+    data = Path(path).expanduser().read_bytes()
+
+    def damaged(cause: object) -> FingerprintError:
+        return FingerprintError(
+            f"{path} is damaged, or was not written by save_json: {cause}. Restore it from a "
+            "copy, or fit and save again."
+        )
+
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise damaged(f"it is not valid JSON in a Unicode encoding ({error})") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise damaged(f'it lacks "format": "{FORMAT}"')
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise FingerprintError(
+            f"{path} has format version {version}, newer than version {VERSION}, which dnafp "
+            f"{__version__} reads. Upgrade dnafp to open it."
+        )
+    if version != VERSION:
+        raise damaged(f"its version is {version!r}")
+    if document.get("sha256") != _checksum(document.get("content")):
+        raise damaged("its content does not match its checksum")
+    try:
+        return _decode(document["content"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(f"a field is absent or malformed ({error!r})") from error

@@ -1,0 +1,158 @@
+"""Tidy tables of several fits."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+from tqdm.auto import tqdm
+
+from dnafp._errors import (
+    FingerprintError,
+    check_alpha,
+    check_choice,
+    known_keywords,
+    preview,
+    silenced,
+    warn,
+)
+from dnafp._model import EIVFingerprint
+from dnafp._results.results import EIVFingerprintResults
+from dnafp._studies.methods import fitters
+
+_Fits = Mapping[Any, EIVFingerprintResults]
+
+
+def _table(
+    fits: _Fits, levels: list[str], alpha: float, interval: str, residual_test: str
+) -> pd.DataFrame:
+    tables = {
+        key: results.verdicts(alpha, method=interval).assign(
+            sigma2_x=results.sigma2_x,
+            sigma2_z=results.sigma2_z,
+            residual_pvalue=results.residual_test(residual_test).pvalue,
+            nobs=results.nobs,
+            noise_samples=results._record.counts["samples"],
+            nominal=1 - alpha,
+        )
+        for key, results in fits.items()
+    }
+    return pd.concat(tables, names=[*levels, "forcing"]).reset_index()
+
+
+def _attempt_all(attempts: Iterable[tuple[Any, Callable[[], Any]]]) -> tuple[_Fits, str | None]:
+    """Return the fits that succeed, and what to say of those that do not."""
+    fits, errors = {}, {}
+    for key, attempt in attempts:
+        try:
+            fits[key] = attempt()
+        except FingerprintError as error:
+            errors[key] = error
+    if not errors:
+        return fits, None
+    first = next(iter(errors.values()))
+    if not fits:
+        raise first
+    return fits, f"The table leaves out {preview(errors, 8)}, which could not be fitted. {first}"
+
+
+@known_keywords
+def compare(
+    fits: Mapping[str, EIVFingerprintResults],
+    *,
+    alpha: float = 0.05,
+    interval: str = "wald",
+    residual_test: str = "ranked",
+) -> pd.DataFrame:
+    """Set fits side by side.
+
+    Parameters
+    ----------
+    fits : mapping
+        Results by label.
+    alpha : float
+        One minus the confidence level.
+    interval : {"wald", "inverted"}
+        The method of ``conf_int``.
+    residual_test : {"ranked", "asymptotic"}
+        The method of ``residual_test``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``method`` and ``forcing``, with the columns of ``verdicts``, the factors
+        ``sigma2_x`` and ``sigma2_z``, ``residual_pvalue``, ``nobs``, ``noise_samples`` and the
+        ``nominal`` confidence level.
+    """
+    if not (
+        isinstance(fits, Mapping) and fits and all(hasattr(f, "verdicts") for f in fits.values())
+    ):
+        raise FingerprintError('fits is not valid. Give a dict such as {"default": model.fit()}.')
+    labelled = {str(label): results for label, results in fits.items()}
+    return _table(labelled, ["method"], alpha, interval, residual_test)
+
+
+@known_keywords
+def compare_methods(
+    models: EIVFingerprint | Mapping[str, EIVFingerprint],
+    methods: Any = ("default", "PL", "LS", "PL-Mis", "LS-Mis"),
+    *,
+    alpha: float = 0.05,
+    interval: str = "wald",
+    residual_test: str = "ranked",
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Fit every region by every method.
+
+    A fit that fails is left out, with a warning.
+
+    Parameters
+    ----------
+    models : EIVFingerprint or mapping
+        One model, or one for each region by name.
+    methods : sequence of str, or mapping
+        Names from: "default"; the paper's cubic and linear shrinkage with estimated factors,
+        "PL" and "LS"; the same with both factors fixed at 1, "PL-Mis" and "LS-Mis"; "GLS"; and
+        "LW-TLS". Or a mapping from labels to such names, to keywords for ``fit``, or to
+        functions that fit a model.
+    alpha, interval, residual_test
+        As in `compare`.
+    progress : bool
+        Show a progress bar once the fits have taken a second.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As from `compare`, with a ``region`` column if `models` is a mapping.
+    """
+    check_alpha(alpha)
+    check_choice("interval", interval, ("wald", "inverted"))
+    regions = models if isinstance(models, Mapping) else {"": models}
+    if not regions or not all(isinstance(model, EIVFingerprint) for model in regions.values()):
+        raise FingerprintError("models is not valid. Give an EIVFingerprint, or a dict of them.")
+    attempts = [
+        ((str(region), str(label)), functools.partial(fitter, model))
+        for region, model in regions.items()
+        for label, fitter in fitters(methods).items()
+    ]
+    fits, failures = _attempt_all(tqdm(attempts, unit="fit", delay=1, disable=not progress))
+    if failures:
+        warn(failures)
+    table = _table(fits, ["region", "method"], alpha, interval, residual_test)
+    return table if isinstance(models, Mapping) else table.drop(columns="region")
+
+
+def sweep(
+    fit_at: Callable[[int], EIVFingerprintResults], truncations: Iterable[int], alpha: float
+) -> pd.DataFrame:
+    """Tabulate EOF fits. Their intervals are inverted, so a weak signal needs no warning."""
+    attempts = [(truncation, functools.partial(fit_at, truncation)) for truncation in truncations]
+    if not attempts:
+        raise FingerprintError("truncations is empty. Give the numbers of EOFs to keep.")
+    with silenced():
+        fits, failures = _attempt_all(attempts)
+    if failures:
+        warn(failures)
+    return _table(fits, ["truncation"], alpha, "inverted", "asymptotic")
