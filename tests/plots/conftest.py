@@ -1,0 +1,31 @@
+import matplotlib.pyplot as plt
+import pytest
+
+from dnafp import datasets
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="package")
+def climate():
+    return datasets.make_climate(seed=0, n_controls=60)
+
+
+@pytest.fixture(scope="package")
+def model(climate):
+    return climate.model()
+
+
+@pytest.fixture(scope="package")
+def results(model):
+    return model.fit()
+
+
+@pytest.fixture(scope="package")
+def sweep(model):
+    return model.sweep_eof([3, 5, 10, 20, 30], alpha=0.1)
