@@ -19,7 +19,8 @@ from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
-_silenced = contextvars.ContextVar("silenced", default=False)
+_Warnings = list[tuple[str, type[Warning]]]
+_held: contextvars.ContextVar[_Warnings | None] = contextvars.ContextVar("held", default=None)
 
 
 class FingerprintError(ValueError):
@@ -40,7 +41,8 @@ class _UnknownKeywordError(FingerprintError, TypeError):
 
 def warn(message: str, category: type[Warning] = FingerprintWarning) -> None:
     """Warn at the first line of the call stack that is outside the package."""
-    if _silenced.get():
+    if (held := _held.get()) is not None:
+        held.append((message, category))
         return
     frame: FrameType | None = sys._getframe()
     level = 1
@@ -50,13 +52,14 @@ def warn(message: str, category: type[Warning] = FingerprintWarning) -> None:
 
 
 @contextlib.contextmanager
-def silenced() -> Iterator[None]:
-    """Drop the package's warnings in this thread, which `warnings` itself cannot do."""
-    token = _silenced.set(True)
+def held_warnings() -> Iterator[_Warnings]:
+    """Collect the package's warnings in this thread alone, which `warnings` cannot do."""
+    held: _Warnings = []
+    token = _held.set(held)
     try:
-        yield
+        yield held
     finally:
-        _silenced.reset(token)
+        _held.reset(token)
 
 
 def preview(items: Iterable[Any], limit: int = 4) -> str:

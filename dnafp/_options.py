@@ -73,7 +73,7 @@ def describe(dataset: Dataset, fit: Fit, arguments: dict[str, Any]) -> Record:
         labels=dataset.labels,
         method=f"{method} on EOFs" if "truncation" in arguments else method,
         regularizer=fit.regularizer,
-        upper=problem.residues(fit.target).spectrum.upper if fit.regularizer else 0.0,
+        upper=problem.spectrum(fit.target).upper if fit.regularizer else 0.0,
         target=fit.target,
         options=arguments,
         sources=sources,

@@ -8,16 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from dnafp._core.estimate import Estimate
-from dnafp._core.functionals import Functionals, Residues
+from dnafp._core.functionals import Functionals
 from dnafp._core.inference import TOO_WEAK, infer
 from dnafp._core.inflation import implausibly_low, unweighted_sigma2_x
 from dnafp._core.problem import Problem
 from dnafp._core.regularizers import LinearShrinkage, Regularizer
 from dnafp._core.regularizers.base import check_admissible, sample
-from dnafp._core.selection import Criterion
+from dnafp._core.selection import Criterion, best_linear_score
+from dnafp._core.spectrum import Spectrum
 from dnafp._core.tls import Estimator, largest_root
 from dnafp._core.weights import ShrinkageWeight, Weight, obs_score
 from dnafp._errors import FingerprintError
+
+_TARGETS = ("identity", "diagonal")
+# A ratio of variances. It is wide: higher degrees gain about a tenth on the best linear weight.
+_FAR_BEHIND = 1.5
 
 
 @dataclass(frozen=True)
@@ -50,9 +55,9 @@ class _Choice(NamedTuple):
     estimator: Estimator
 
 
-def _estimator(problem: Problem, residues: Residues, options: Options) -> Estimator:
+def _estimator(problem: Problem, spectrum: Spectrum, options: Options) -> Estimator:
     """Fix whichever factors the options and V_X/V_Z determine."""
-    ratio, variance = problem.ratio(residues.spectrum)
+    ratio, variance = problem.ratio(spectrum)
     sigma2_x, sigma2_z = options.sigma2_x, options.sigma2_z
     if sigma2_x is not None:
         # TLS needs σ_X² alone, so the noise in ρ does not reach β̂.
@@ -70,7 +75,7 @@ def _choose(problem: Problem, options: Options, target: str, guarded: bool) -> _
     """Settle f and the factors under one target."""
     residues, family = problem.residues(target), options.regularizer
     spectrum = residues.spectrum
-    estimator = replace(_estimator(problem, residues, options), guarded=guarded)
+    estimator = replace(_estimator(problem, spectrum, options), guarded=guarded)
     if family.is_fixed:
         check_admissible(family, spectrum.upper)
 
@@ -95,9 +100,23 @@ def _choose(problem: Problem, options: Options, target: str, guarded: bool) -> _
     return _Choice(score.item(), target, function, estimator)
 
 
+def _contenders(problem: Problem, options: Options) -> list[str]:
+    """Return the targets to search: under "auto", those not far behind with linear shrinkage."""
+    if options.target != "auto":
+        return [options.target]
+    if not options.regularizer._holds_best_line:
+        return list(_TARGETS)
+    scores = {}
+    for target in _TARGETS:
+        spectrum = problem.spectrum(target)
+        estimator = _estimator(problem, spectrum, options)
+        scores[target] = best_linear_score(spectrum, estimator, options.select_for)
+    return [name for name in scores if scores[name] <= min(scores.values()) + np.log(_FAR_BEHIND)]
+
+
 def _best_choice(problem: Problem, options: Options, guarded: bool) -> _Choice:
     choices, errors = [], []
-    for target in ("identity", "diagonal") if options.target == "auto" else (options.target,):
+    for target in _contenders(problem, options):
         try:
             choices.append(_choose(problem, options, target, guarded))
         except FingerprintError as error:

@@ -43,6 +43,9 @@ class Residues:
         values, n_rows, n_samples = spectrum.eigenvalues, spectrum.n_rows, spectrum.n_samples
         roots = np.sqrt(values)
         poles, vectors = np.linalg.eigh(np.diag(values) - np.outer(roots, roots / n_samples))
+        # det B is proportional to 1 − r/m. A steep f would magnify the rounding in that zero.
+        if len(values) == n_samples:
+            poles[0] = 0
         self.poles: Array = np.maximum(poles, 0)
         self.nodes: Array = np.concatenate([[0.0], values, self.poles])
         self._n_eigenvalues = len(values) + 1
@@ -96,3 +99,20 @@ class Residues:
         weights = values[0] / self.split(values)[0][1:]
         unused = self.spectrum.n_samples - len(weights)
         return float((weights.sum() + unused) ** 2 / (weights @ weights + unused))
+
+
+def linear_functionals(spectrum: Spectrum, weights: Array) -> Functionals:
+    """Evaluate f = 1 + wx for each w by partial fractions, which need no poles."""
+    values, n_rows, n_samples = spectrum.eigenvalues, spectrum.n_rows, spectrum.n_samples
+    inverse = 1 / (1 + weights[:, None] * values)
+    filtered = inverse * values
+    trace = filtered.sum(axis=1)
+    theta = 1 / (1 - weights * trace / n_samples)
+    data, fingerprints = spectrum.coordinates, spectrum.coordinates[:, :-1]
+    gains = theta[:, None] ** 2 * inverse * filtered
+    return Functionals(
+        moments=spectrum.outside + data.T * inverse[:, None] @ data,
+        level=theta * trace / n_rows,
+        spread=theta**4 * np.maximum((filtered**2).sum(axis=1) - trace**2 / n_samples, 0) / n_rows,
+        response=fingerprints.T * gains[:, None] @ fingerprints,
+    )

@@ -44,17 +44,23 @@ def _coefficients(points: Array, max_condition: float) -> Array:
 
 @functools.cache
 def _start_offsets(degree: int) -> Array:
-    """Return starts around the best straight line: nearly straight, concave and convex."""
+    """Return starts of several shapes, with log f′(0) relative to the best straight line's."""
     in_a = (degree + 1) // 2
-    shapes = [np.where(np.arange(degree) == in_a, 1.0, 0.0)]
+    unit = np.eye(degree)
+    height, b = unit[0], unit[in_a]
+    starts = [b]
     for coordinate in range(1, degree):
-        for size in (-3.0, -1.5, 1.5, 3.0, 5.0) if coordinate < in_a else (0.3, 2.0, 3.5, 5.5):
-            shapes.append(np.where(np.arange(degree) == coordinate, size, shapes[0]))
-    starts = np.repeat(shapes, 3, axis=0)
-    # A curve that bends up needs less slope at zero to reach the same height.
-    bend = np.abs(starts).max(axis=1)
-    starts[:, 0] = np.tile([0.0, -0.6, -1.2], len(shapes)) * bend
-    return starts
+        # A curve that bends up needs less slope at zero to reach the same height.
+        for size, drop in itertools.product((0.3, 2.0, 3.5, 5.5), (0.0, 0.6, 1.2)):
+            bend = size * (unit[coordinate] - drop * height)
+            starts.append(bend if coordinate == in_a else bend + b)
+        if coordinate < in_a:
+            # A root of A makes a plateau, which may lie anywhere among the eigenvalues.
+            for size, lift in itertools.product((1.5, 3.0, 4.0, 5.0, 6.0), (-2.0, 0.5, 3.0)):
+                starts.append(0.1 * b - size * unit[coordinate] + lift * height)
+            for drop in (8.0, 11.0, 14.0):
+                starts.append(8 * b - 9 * unit[coordinate] - drop * height)
+    return np.array(starts)
 
 
 def best_polynomial(criterion: Criterion, degree: int, max_condition: float) -> Array:

@@ -53,18 +53,24 @@ class Problem:
     spread: MemberSpread | None = None
     pooled_ratio: float | None = None
     obs_errors: Array | None = None
+    _spectra: dict[str, Spectrum] = field(default_factory=dict, init=False, repr=False)
     _residues: dict[str, Residues] = field(default_factory=dict, init=False, repr=False)
 
-    def residues(self, target: str) -> Residues:
+    def spectrum(self, target: str) -> Spectrum:
         """Decompose S after a target, once."""
-        if target not in self._residues:
+        if target not in self._spectra:
             noise = self.noise
             scaling = (
                 identity_target(noise.n_rows)
                 if target == "identity"
                 else diagonal_target(noise.row_variances, noise.n_samples)
             )
-            self._residues[target] = Residues(Spectrum(noise, scaling, self.data))
+            self._spectra[target] = Spectrum(noise, scaling, self.data)
+        return self._spectra[target]
+
+    def residues(self, target: str) -> Residues:
+        if target not in self._residues:
+            self._residues[target] = Residues(self.spectrum(target))
         return self._residues[target]
 
     def ratio(self, spectrum: Spectrum) -> Ratio:
@@ -73,5 +79,5 @@ class Problem:
             return Ratio(1.0, 0.0)
         member_variance = self.spread.row_variances @ spectrum.target.multipliers**2
         value = self.pooled_ratio or member_variance / spectrum.eigenvalues.sum()
-        noise = (self.residues("identity").spectrum if self.pooled_ratio else spectrum).energy_noise
+        noise = (self.spectrum("identity") if self.pooled_ratio else spectrum).energy_noise
         return Ratio(float(value), noise * (1 / self.spread.dof + 1 / self.n_controls))

@@ -9,7 +9,10 @@ import numpy as np
 
 from dnafp._core import Array
 
-_DIFFERENCE_STEP = 1e-3
+DIFFERENCE_STEP = 2.0**-8
+# Points are rounded to this grid. In a flat valley the path would otherwise amplify rounding
+# errors, until the data's units or row order showed in the result.
+_GRID = 2.0**-9
 _LONGEST_STEP = 2.0
 _STEP_LENGTHS = np.array([0.01, 0.1, 0.3, 0.6, 1.0, 1.6, 3.0])[:, None]
 _TOLERANCE = 1e-6
@@ -22,7 +25,7 @@ def _stencil(size: int) -> tuple[Array, Array]:
     unit = np.eye(size)
     rows, columns = np.triu_indices(size, 1)
     offsets = np.vstack([np.zeros(size), unit, -unit, unit[rows] + unit[columns]])
-    offsets *= _DIFFERENCE_STEP
+    offsets *= DIFFERENCE_STEP
     squares = (offsets[:, :, None] * offsets[:, None, :]).reshape(len(offsets), -1) / 2
     terms = np.hstack([np.ones((len(offsets), 1)), offsets, squares])
     return offsets, np.linalg.pinv(terms)[1:]
@@ -34,8 +37,14 @@ def _newton_step(derivatives: Array, free: Array) -> Array:
     gradient, hessian = derivatives[:size] * free, derivatives[size:].reshape(size, size)
     curvatures, directions = np.linalg.eigh(hessian * free * free[:, None])
     slopes = gradient @ directions
-    damping = np.abs(slopes) / _LONGEST_STEP + 1e-7
+    damping = np.abs(slopes) / _LONGEST_STEP + 1e-4
     return -directions @ (slopes / np.maximum(np.abs(curvatures), damping))
+
+
+def _best(points: Array, values: Array) -> tuple[Array, float]:
+    """Return the first of the points that tie for the least value, so that rounding has no say."""
+    first = np.argmax(values <= values.min() + 1e-9)
+    return points[first], float(values[first])
 
 
 def minimise(
@@ -46,9 +55,13 @@ def minimise(
     `criterion` maps points, one a row, to the logarithm of a variance, or to infinity where a
     point is not allowed. It must accept points just outside the box.
     """
-    points = np.clip(starts, lower, upper)
+
+    def allowed(points: Array) -> Array:
+        return np.clip(np.rint(points / _GRID) * _GRID, lower, upper)
+
+    points = allowed(starts)
     values = criterion(points)
-    point, value = points[values.argmin()], float(values.min())
+    point, value = _best(points, values)
     offsets, to_derivatives = _stencil(len(point))
     for _ in range(_MOST_ITERATIONS if np.isfinite(value) else 0):
         around = criterion(point + offsets)
@@ -60,11 +73,9 @@ def minimise(
         step = _newton_step(derivatives, 1.0 - pinned)
         if -gradient @ step < _TOLERANCE:
             break
-        points = np.clip(point + _STEP_LENGTHS * step, lower, upper)
+        points = allowed(point + _STEP_LENGTHS * step)
         values = criterion(points)
-        gain = value - values.min()
-        if gain > 0:
-            point, value = points[values.argmin()], float(values.min())
-        if gain < _TOLERANCE:
+        if value - values.min() < _TOLERANCE:
             break
+        point, value = _best(points, values)
     return point, value

@@ -173,8 +173,9 @@ def model_labels(table: Table, given: Any, argument: str) -> NDArray[np.intp] | 
         given = columns.get_level_values("model")
     elif isinstance(given, pd.Series | dict) and columns is not None:
         given = [given.get(column) for column in columns]
-    labels = pd.Index(list(given) if np.iterable(given) and not isinstance(given, str) else [])
-    codes = pd.factorize(labels.to_flat_index())[0]
+    if not isinstance(given, pd.Index):
+        given = pd.Index(list(given) if np.iterable(given) and not isinstance(given, str) else [])
+    codes = given.factorize()[0]
     if len(codes) != table.values.shape[1] or (codes < 0).any():
         raise FingerprintError(
             f"{argument} labels {np.sum(codes >= 0)} runs, but {table.argument} has "

@@ -93,7 +93,7 @@ class EIVFingerprintResults(InferenceResults):
     @property
     def eigenvalues(self) -> Array:
         """The non-zero eigenvalues of S after the target, largest first."""
-        spectrum = self._require_data().problem.residues(self.target).spectrum
+        spectrum = self._require_data().problem.spectrum(self.target)
         return spectrum.eigenvalues[::-1].copy()
 
     @known_keywords

@@ -11,11 +11,12 @@ from tqdm.auto import tqdm
 
 from dnafp._errors import (
     FingerprintError,
+    WeakSignalWarning,
     check_alpha,
     check_choice,
+    held_warnings,
     known_keywords,
     preview,
-    silenced,
     warn,
 )
 from dnafp._model import EIVFingerprint
@@ -36,26 +37,34 @@ def _table(
             nobs=results.nobs,
             noise_samples=results._record.counts["samples"],
             nominal=1 - alpha,
+            interval=interval,
         )
         for key, results in fits.items()
     }
     return pd.concat(tables, names=[*levels, "forcing"]).reset_index()
 
 
-def _attempt_all(attempts: Iterable[tuple[Any, Callable[[], Any]]]) -> tuple[_Fits, str | None]:
-    """Return the fits that succeed, and what to say of those that do not."""
+def _attempt_all(attempts: Iterable[tuple[Any, Callable[[], Any]]], interval: str) -> _Fits:
+    """Return the fits that succeed. Each warning is given once, with the fits it is about."""
     fits, errors = {}, {}
+    doubts: dict[tuple[str, type[Warning]], list[Any]] = {}
     for key, attempt in attempts:
-        try:
-            fits[key] = attempt()
-        except FingerprintError as error:
-            errors[key] = error
-    if not errors:
-        return fits, None
-    first = next(iter(errors.values()))
-    if not fits:
-        raise first
-    return fits, f"The table leaves out {preview(errors, 8)}, which could not be fitted. {first}"
+        with held_warnings() as held:
+            try:
+                fits[key] = attempt()
+            except FingerprintError as error:
+                errors[key] = error
+        for doubt in held:
+            doubts.setdefault(doubt, []).append(key)
+    for (message, category), keys in doubts.items():
+        if category is not WeakSignalWarning or interval == "wald":
+            warn(f"In {preview(keys, 8)}: {message}", category)
+    if errors:
+        first = next(iter(errors.values()))
+        if not fits:
+            raise first
+        warn(f"The table leaves out {preview(errors, 8)}, which could not be fitted. {first}")
+    return fits
 
 
 @known_keywords
@@ -83,8 +92,8 @@ def compare(
     -------
     pandas.DataFrame
         A row for each ``method`` and ``forcing``, with the columns of ``verdicts``, the factors
-        ``sigma2_x`` and ``sigma2_z``, ``residual_pvalue``, ``nobs``, ``noise_samples`` and the
-        ``nominal`` confidence level.
+        ``sigma2_x`` and ``sigma2_z``, ``residual_pvalue``, ``nobs``, ``noise_samples``, the
+        ``nominal`` confidence level and the kind of ``interval``.
     """
     if not (
         isinstance(fits, Mapping) and fits and all(hasattr(f, "verdicts") for f in fits.values())
@@ -137,9 +146,7 @@ def compare_methods(
         for region, model in regions.items()
         for label, fitter in fitters(methods).items()
     ]
-    fits, failures = _attempt_all(tqdm(attempts, unit="fit", delay=1, disable=not progress))
-    if failures:
-        warn(failures)
+    fits = _attempt_all(tqdm(attempts, unit="fit", delay=1, disable=not progress), interval)
     table = _table(fits, ["region", "method"], alpha, interval, residual_test)
     return table if isinstance(models, Mapping) else table.drop(columns="region")
 
@@ -147,12 +154,10 @@ def compare_methods(
 def sweep(
     fit_at: Callable[[int], EIVFingerprintResults], truncations: Iterable[int], alpha: float
 ) -> pd.DataFrame:
-    """Tabulate EOF fits. Their intervals are inverted, so a weak signal needs no warning."""
+    """Tabulate EOF fits, with inverted intervals."""
     attempts = [(truncation, functools.partial(fit_at, truncation)) for truncation in truncations]
     if not attempts:
         raise FingerprintError("truncations is empty. Give the numbers of EOFs to keep.")
-    with silenced():
-        fits, failures = _attempt_all(attempts)
-    if failures:
-        warn(failures)
-    return _table(fits, ["truncation"], alpha, "inverted", "asymptotic")
+    return _table(
+        _attempt_all(attempts, "inverted"), ["truncation"], alpha, "inverted", "asymptotic"
+    )

@@ -19,7 +19,7 @@ from dnafp._errors import (
     check_alpha,
     check_choice,
     check_count,
-    silenced,
+    held_warnings,
     warn,
 )
 from dnafp._model import EIVFingerprint
@@ -73,7 +73,7 @@ def _run_chunk(
 ) -> list[list[Array | FingerprintError]]:
     truth, scores = experiment.truth.to_numpy(), []
     # The number of BLAS threads changes rounding, and joblib would set it by the workers'.
-    with silenced(), _thread_pools().limit(limits=1):
+    with held_warnings(), _thread_pools().limit(limits=1):
         for number in numbers:
             model = experiment._replicate(number, np.random.default_rng([seed, number]))
             scores.append([_score(fitter, model, truth, test, alpha) for fitter, test in methods])

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from dnafp._core import Array
 from dnafp._core.regularizers.base import Regularizer, inadmissibility, sample
-from dnafp._core.search import minimise
+from dnafp._core.search import DIFFERENCE_STEP, minimise
 from dnafp._core.selection import Criterion
 from dnafp._errors import FingerprintError, check_number, known_keywords
 
@@ -105,7 +105,8 @@ class ContourShrinkage(Regularizer):
                 f"of the eigenvalues of S. In the middle of the bounds {reason}."
             )
         # Differences are taken around each point, and must stay within the bounds.
-        point, _ = minimise(score, starts, np.full(size, 0.002), np.full(size, _BOX - 0.002))
+        margin = np.full(size, DIFFERENCE_STEP)
+        point, _ = minimise(score, starts, margin, _BOX - margin)
         return self._member(point)
 
 

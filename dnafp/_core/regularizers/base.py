@@ -43,6 +43,11 @@ class Regularizer(abc.ABC):
         """Whether this is one function, and not a family to select from."""
         return True
 
+    @property
+    def _holds_best_line(self) -> bool:
+        """Whether selection is sure to do about as well as the best linear shrinkage."""
+        return False
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 

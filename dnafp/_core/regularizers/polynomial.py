@@ -57,6 +57,10 @@ class PolynomialShrinkage(Regularizer):
     def is_fixed(self) -> bool:
         return self.coefficients is not None
 
+    @property
+    def _holds_best_line(self) -> bool:
+        return not self.is_fixed and self.max_condition is None
+
     def __call__(self, x: ArrayLike) -> Any:
         if self.coefficients is None:
             raise self._unselected()
