@@ -1,0 +1,58 @@
+"""Gaussian settings that are hard for the default fit: small ensembles, and a misleading target.
+
+About four minutes on two cores.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from paper_tables import paper_rows
+
+from dnafp.simulation import Simulation, paper_covariance
+
+OPTIONS = {"alpha": 0.1, "n_jobs": -1, "progress": False}
+
+
+def small_ensembles() -> pd.DataFrame:
+    """Fit ensembles of three, with unequal factors and a natural signal from strong to absent."""
+    fingerprints, controls = paper_rows()
+    covariance = paper_covariance(controls, "linear")
+    tables = {}
+    for sigma2_x, sigma2_z, natural in [(2, 1, 3), (2, 1, 2), (2, 1, 1), (1, 2, 1), (2, 1, 0.1)]:
+        simulation = Simulation(
+            fingerprints * [1, natural],
+            covariance,
+            ensemble_sizes=3,
+            sigma2_x=sigma2_x,
+            sigma2_z=sigma2_z,
+        )
+        tables[sigma2_x, sigma2_z, natural] = simulation.run("default", 1000, **OPTIONS)
+    table = pd.concat(tables, names=["sigma2_x", "sigma2_z", "NAT times"]).droplevel("method")
+    return table[["coverage", "inverted_coverage", "weak", "rejections", "failures"]]
+
+
+def targets() -> pd.DataFrame:
+    """Compare the targets where standardising helps, and where it harms."""
+    generator = np.random.default_rng(0)
+    n_rows = 300
+    fingerprints = pd.DataFrame(generator.normal(0, 0.5, (n_rows, 2)), columns=["A", "B"])
+    # A few strong patterns make half the rows look noisy, though once the patterns are taken
+    # out, those rows are as precise as any. Standardising then throws their information away.
+    patterns = generator.normal(0, 3, (n_rows, 4)) * (np.arange(n_rows) % 2)[:, None]
+    covariances = {
+        "helps": np.diag(generator.lognormal(0, 1, n_rows)) + 0.02 * patterns @ patterns.T,
+        "harms": np.eye(n_rows) + patterns @ patterns.T,
+    }
+    methods = {target: {"target": target} for target in ("identity", "diagonal", "auto")}
+    tables = {
+        case: Simulation(fingerprints, covariance, n_controls=100).run(methods, 1000, **OPTIONS)
+        for case, covariance in covariances.items()
+    }
+    rmse = pd.concat(tables, names=["standardising"])["rmse"].unstack("method")
+    return rmse.assign(auto_over_best=rmse["auto"] / rmse[["identity", "diagonal"]].min(axis=1))
+
+
+if __name__ == "__main__":
+    print("Ensembles of three, m = 200: 90% intervals", small_ensembles().round(3), sep="\n")
+    print("\nRMSE by target", targets().round(4), sep="\n")
