@@ -80,4 +80,5 @@ def describe(dataset: Dataset, fit: Fit, arguments: dict[str, Any]) -> Record:
         counts=counts,
         factors_identified=not fit.factors_assumed,
         controls_miss_data=fit.controls_miss_data,
+        search_skipped=fit.search_skipped,
     )

@@ -36,14 +36,14 @@ def regional_model(region: str) -> EIVFingerprint:
 
 def report_trust(table: pd.DataFrame, models: dict[str, EIVFingerprint]) -> None:
     """Say how little six noise samples can show."""
-    samples, weak = table["noise_samples"].min(), table["strength"] < 10
+    samples, weak = table["noise_samples"].min(), table["weak"]
     unbounded = table["upper"] == float("inf")
     holdout = pd.concat(model.validate(alpha=ALPHA, progress=False) for model in models.values())
     fits = holdout["fits"].sum()
     wald, inverted = holdout["fits"] @ holdout[["coverage", "inverted_coverage"]] / fits
     print(
         f"\nHow far to trust this, with only {samples} noise samples:\n"
-        f"- {weak.sum()} of {len(table)} signals are weak (strength below 10). The intervals are "
+        f"- {weak.sum()} of {len(table)} signals are weak (strength below 30). The intervals are "
         f"therefore by\n  test inversion, and {unbounded.sum()} are unbounded: there the data say "
         "nothing about the factor.\n"
         f"- The residual test cannot give a p-value below {1 / (samples + 1):.2f}, so passing it "
@@ -63,7 +63,7 @@ def main() -> None:
         warnings.simplefilter("always", FingerprintWarning)
         models = {region: regional_model(region) for region in REGIONS}
         table = compare_methods(models, "default", alpha=ALPHA, interval="inverted")
-        globe = models["GL"].fit()
+        series = plots.attribution(models["GL"].fit(), alpha=ALPHA, units="K")
 
     print("Scaling factors with 90% inverted intervals")
     columns = ["estimate", "lower", "upper", "detected", "strength", "residual_pvalue", "nobs"]
@@ -75,7 +75,6 @@ def main() -> None:
 
     folder = output_folder()
     plots.scaling_factors(table).savefig(folder / "gridded_factors.png", dpi=200)
-    series = plots.attribution(globe, alpha=ALPHA, units="K")
     series.savefig(folder / "gridded_attribution.png", dpi=200)
     print(f"\nFigures are in {folder}")
 

@@ -19,7 +19,14 @@ def small_ensembles() -> pd.DataFrame:
     fingerprints, controls = paper_rows()
     covariance = paper_covariance(controls, "linear")
     tables = {}
-    for sigma2_x, sigma2_z, natural in [(2, 1, 3), (2, 1, 2), (2, 1, 1), (1, 2, 1), (2, 1, 0.1)]:
+    for sigma2_x, sigma2_z, natural in [
+        (2, 1, 5),
+        (2, 1, 3),
+        (2, 1, 2),
+        (2, 1, 1),
+        (1, 2, 1),
+        (2, 1, 0.1),
+    ]:
         simulation = Simulation(
             fingerprints * [1, natural],
             covariance,
@@ -54,5 +61,9 @@ def targets() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    print("Ensembles of three, m = 200: 90% intervals", small_ensembles().round(3), sep="\n")
-    print("\nRMSE by target", targets().round(4), sep="\n")
+    print(
+        "Ensembles of three, m = 200: 90% intervals",
+        small_ensembles().round(3).to_string(),
+        sep="\n",
+    )
+    print("\nRMSE by target", targets().round(4).to_string(), sep="\n")

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
 
 from dnafp._core import Array
-from dnafp._core.tls import quadratic, residual_energy
+from dnafp._core.tls import quadratic, residual_energy, signal_strength
 
-# The rule of thumb for weak instruments, which holds here too: see docs/validation.md.
-WEAK_STRENGTH = 10.0
+# Wald intervals undercover well above the 10 that is usual for instruments: see docs/validation.md.
+WEAK_STRENGTH = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +75,17 @@ class Estimate:
     def residual_variance(self) -> float:
         """The residual's variance beside a control's, s."""
         return 1 / self.sigma2_z + float(quadratic(self.relative_noise, self.params))
+
+    @property
+    def noise_spread(self) -> float:
+        """σ_Z⁴K, with what the noise in ρ adds to it."""
+        return self.spread + self.n_rows * self.ratio_variance * self.level**2
+
+    @property
+    def strength(self) -> Array:
+        return signal_strength(
+            self.signal, self.response, self.relative_noise, self.noise_spread, self.n_rows
+        )
 
     def critical_value(self, alpha: float) -> float:
         """Return the two-sided quantile of the reference distribution."""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dnafp._core.estimate import Estimate
-from dnafp._core.functionals import Functionals
+from dnafp._core.functionals import Functionals, linear_functionals
 from dnafp._core.inference import TOO_WEAK, infer
 from dnafp._core.inflation import implausibly_low, unweighted_sigma2_x
 from dnafp._core.problem import Problem
-from dnafp._core.regularizers import LinearShrinkage, Regularizer
+from dnafp._core.regularizers import LedoitWolf, LinearShrinkage, Regularizer
 from dnafp._core.regularizers.base import check_admissible, sample
 from dnafp._core.selection import Criterion, best_linear_score
 from dnafp._core.spectrum import Spectrum
@@ -20,9 +20,9 @@ from dnafp._core.tls import Estimator, largest_root
 from dnafp._core.weights import ShrinkageWeight, Weight, obs_score
 from dnafp._errors import FingerprintError
 
-_TARGETS = ("identity", "diagonal")
 # A ratio of variances. It is wide: higher degrees gain about a tenth on the best linear weight.
 _FAR_BEHIND = 1.5
+_STRONG_ENOUGH_TO_SEARCH = 100.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,14 @@ class Options:
     inflation: str = "whitened"
     select_for: int | None = None
 
+    @property
+    def both_given(self) -> bool:
+        return self.sigma2_x is not None and self.sigma2_z is not None
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return ("identity", "diagonal") if self.target == "auto" else (self.target,)
+
 
 class Fit(NamedTuple):
     """An estimate, with the choices that led to it."""
@@ -46,6 +54,7 @@ class Fit(NamedTuple):
     target: str
     factors_assumed: bool = False
     controls_miss_data: bool = False
+    search_skipped: bool = False
 
 
 class _Choice(NamedTuple):
@@ -102,16 +111,33 @@ def _choose(problem: Problem, options: Options, target: str, guarded: bool) -> _
 
 def _contenders(problem: Problem, options: Options) -> list[str]:
     """Return the targets to search: under "auto", those not far behind with linear shrinkage."""
-    if options.target != "auto":
-        return [options.target]
-    if not options.regularizer._holds_best_line:
-        return list(_TARGETS)
+    if options.target != "auto" or not options.regularizer._holds_best_line:
+        return list(options.targets)
     scores = {}
-    for target in _TARGETS:
+    for target in options.targets:
         spectrum = problem.spectrum(target)
         estimator = _estimator(problem, spectrum, options)
         scores[target] = best_linear_score(spectrum, estimator, options.select_for)
     return [name for name in scores if scores[name] <= min(scores.values()) + np.log(_FAR_BEHIND)]
+
+
+def _too_noisy_to_search(problem: Problem, options: Options) -> bool:
+    """Whether a search would chase the fingerprints' noise.
+
+    It favours weights under which that noise passes for signal, which pulls β̂ towards zero. The
+    Ledoit–Wolf weight never looks at the fingerprints. The paper's own cases always search.
+    """
+    published = options.inflation == "unweighted" or options.both_given
+    if published or not options.regularizer._holds_best_line:
+        return False
+    wanted = slice(None) if options.select_for is None else options.select_for
+    for target in options.targets:
+        spectrum = problem.spectrum(target)
+        functionals = linear_functionals(spectrum, np.array([spectrum.ledoit_wolf]))
+        strengths = _estimator(problem, spectrum, options).strengths(functionals)
+        if strengths[wanted].min() >= _STRONG_ENOUGH_TO_SEARCH:
+            return False
+    return True
 
 
 def _best_choice(problem: Problem, options: Options, guarded: bool) -> _Choice:
@@ -140,6 +166,8 @@ def _check_plausible(functionals: Functionals, estimator: Estimator) -> None:
 def fit(problem: Problem, options: Options) -> Fit:
     """Fit with a shrinkage weight."""
     published = options.inflation == "unweighted"
+    if skipped := _too_noisy_to_search(problem, options):
+        options = replace(options, regularizer=LedoitWolf())
     choice = _best_choice(problem, options, guarded=False)
     if np.isinf(choice.score) and not published:
         choice = _best_choice(problem, options, guarded=True)
@@ -154,7 +182,7 @@ def fit(problem: Problem, options: Options) -> Fit:
         _check_plausible(functionals, estimator)
     weight = ShrinkageWeight(residues, values[0], problem.data[:, :-1])
 
-    both_given = options.sigma2_x is not None and options.sigma2_z is not None
+    both_given = options.both_given
     nothing_chosen = both_given and options.regularizer.is_fixed and options.target == "identity"
     unweighted_dof = max(2 / spectrum.energy_noise - len(problem.fingerprint_noise), 1)
     # Selection favours a low estimate of Ω, and controls from several models have heavy tails.
@@ -168,7 +196,9 @@ def fit(problem: Problem, options: Options) -> Fit:
         obs_score=obs_score(problem, weight),
         unweighted_dof=unweighted_dof if _uses_algorithm_2(options) else np.inf,
     )
-    return Fit(estimate, weight, choice.function, choice.target, assumed, spectrum.misses_data)
+    return Fit(
+        estimate, weight, choice.function, choice.target, assumed, spectrum.misses_data, skipped
+    )
 
 
 def fit_fixed_weight(

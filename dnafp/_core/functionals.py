@@ -106,13 +106,15 @@ def linear_functionals(spectrum: Spectrum, weights: Array) -> Functionals:
     values, n_rows, n_samples = spectrum.eigenvalues, spectrum.n_rows, spectrum.n_samples
     inverse = 1 / (1 + weights[:, None] * values)
     filtered = inverse * values
-    trace = filtered.sum(axis=1)
-    theta = 1 / (1 - weights * trace / n_samples)
+    # Both are written as sums of positive terms, which a steep f cannot make cancel.
+    mean, unused = filtered.sum(axis=1) / n_samples, n_samples - len(values)
+    theta = n_samples / (inverse.sum(axis=1) + unused)
+    scatter = ((filtered - mean[:, None]) ** 2).sum(axis=1) + unused * mean**2
     data, fingerprints = spectrum.coordinates, spectrum.coordinates[:, :-1]
     gains = theta[:, None] ** 2 * inverse * filtered
     return Functionals(
         moments=spectrum.outside + data.T * inverse[:, None] @ data,
-        level=theta * trace / n_rows,
-        spread=theta**4 * np.maximum((filtered**2).sum(axis=1) - trace**2 / n_samples, 0) / n_rows,
+        level=theta * mean * n_samples / n_rows,
+        spread=theta**4 * scatter / n_rows,
         response=fingerprints.T * gains[:, None] @ fingerprints,
     )

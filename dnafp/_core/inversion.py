@@ -1,4 +1,4 @@
-"""Signal strength, and Fieller intervals that stay valid when it is low.
+"""Fieller intervals, which stay valid when a signal is weak.
 
 With the other forcings partialled out by a vector a, the score aᵀ(M_xy − Δβ) is linear in one
 scaling factor and has mean zero at its true value. Its variance is quadratic in that factor, so
@@ -11,25 +11,22 @@ import numpy as np
 
 from dnafp._core import Array
 from dnafp._core.estimate import Estimate
-from dnafp._core.tls import quadratic
+from dnafp._core.tls import partialled
 
 
 def _partial_out(estimate: Estimate, forcing: int) -> tuple[Array, Array]:
     """Return v = (−β, 1) as start + b·direction, where β_forcing = b and the rest are refitted."""
-    signal, size = estimate.signal, len(estimate.params)
-    others = np.flatnonzero(np.arange(size) != forcing)
-    targets = np.column_stack([estimate.moments[others, -1], signal[others, forcing]])
-    fitted = np.linalg.solve(signal[np.ix_(others, others)], targets)
-    start, direction = np.zeros((2, size + 1))
-    start[others], start[-1] = -fitted[:, 0], 1
-    direction[others], direction[forcing] = fitted[:, 1], -1
+    signal = estimate.signal
+    start = np.append(-partialled(signal, estimate.moments[:-1, -1], forcing), 1)
+    direction = np.append(partialled(signal, signal[forcing], forcing), 0)
+    direction[forcing] = -1
     return start, direction
 
 
 def _score_variance(estimate: Estimate, instrument: Array, residual_form: Array) -> Array:
     """Return the score's variance as a quadratic form in v, given s as such a form."""
     pull = np.append(estimate.relative_noise @ instrument, 0)
-    weight = estimate.spread + estimate.n_rows * estimate.ratio_variance * estimate.level**2
+    weight = estimate.noise_spread
     form = instrument @ estimate.response @ instrument * residual_form + weight * np.outer(
         pull, pull
     )
@@ -49,24 +46,6 @@ def _residual_forms(estimate: Estimate) -> list[Array]:
     score = np.column_stack([estimate.signal, moments[:-1, -1]])
     unexplained = moments - score.T @ np.linalg.solve(moments[:-1, :-1], score)
     return [modelled, estimate.residual_gain * unexplained / estimate.level]
-
-
-def signal_strength(estimate: Estimate) -> Array:
-    """Return the squared z-score of each fingerprint's own energy against its noise.
-
-    It plays the part of a first-stage F statistic, and is infinite for a noise-free fit.
-    """
-    strengths = np.full(len(estimate.params), np.inf)
-    noise_only = np.pad(estimate.relative_noise, (0, 1))
-    for forcing in range(len(strengths)):
-        _, direction = _partial_out(estimate, forcing)
-        instrument = direction[:-1]
-        variance = direction @ _score_variance(estimate, instrument, noise_only) @ direction
-        if variance > 0:
-            strengths[forcing] = (
-                max(float(quadratic(estimate.signal, instrument)), 0) ** 2 / variance
-            )
-    return strengths
 
 
 def inverted_intervals(estimate: Estimate, alpha: float) -> Array:

@@ -44,13 +44,13 @@ class _Pool:
         sample = np.hstack([*appended, residual[:, None] / np.sqrt(variance)])
         self.noise: NoiseSample = replace(problem.noise, appended=sample)
         target = diagonal_target(self.noise.row_variances, self.noise.n_samples)
-        self._multipliers = target.multipliers[:, None]
-        self._basis = np.linalg.qr((fingerprints + shared) * self._multipliers)[0]
-        self._along = self.noise.project(self._basis * self._multipliers).T
+        self.multipliers = target.multipliers[:, None]
+        self._basis = np.linalg.qr((fingerprints + shared) * self.multipliers)[0]
+        self._along = self.noise.project(self._basis * self.multipliers).T
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         for rows, block in self.noise.blocks():
-            yield rows, block * self._multipliers[rows] - self._basis[rows] @ self._along
+            yield rows, block * self.multipliers[rows] - self._basis[rows] @ self._along
 
 
 def _leave_one_out(pool: _Pool) -> tuple[Array, Array, Iterator[tuple[slice, Array]]]:
@@ -112,16 +112,20 @@ def rank_residual(
     membership = sparse.csc_array((np.ones(n_rows), (groups, rows_in_order)))
     clock = np.zeros(n_rows) if times is None else _z_scores(times)
     by_place = np.zeros((membership.shape[0], len(plain)))
-    by_time = np.zeros(len(plain))
+    by_time, drift = np.zeros((2, len(plain)))
+    # The same linear change everywhere, which is roughly how a missing slow forcing would look.
+    ramp = clock * pool.multipliers[:, 0]
     for rows, block in blocks:
         squares = block * block
         by_place += membership[:, rows] @ squares
         by_time += clock[rows] @ squares
+        drift += ramp[rows] @ block
     total = by_place.sum(axis=0)
 
     scores = {"level": _z_scores(np.log(weighted))} if test_level else {}
     scores["shape"] = _z_scores(np.log(weighted / plain))
     if times is not None:
+        scores["drift"] = _z_scores(drift / np.sqrt(total * (ramp @ ramp)))
         scores["trend"] = _z_scores(by_time / total)
     extremities = {name: np.abs(score) for name, score in scores.items()}
     place_table = None

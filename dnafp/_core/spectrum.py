@@ -61,6 +61,7 @@ class Spectrum:
             products = noise.row_products() * multipliers * multipliers.T
             projected = scaled_data
 
+        self._diagonal = np.diag(products).copy()
         values, vectors = np.linalg.eigh(products)
         first = np.searchsorted(values, values[-1] * len(values) * np.finfo(float).eps)
         values, vectors = values[first:], vectors[:, first:]
@@ -91,8 +92,11 @@ class Spectrum:
 
     @cached_property
     def ledoit_wolf(self) -> float:
-        squared = self.target.gain * self.target.multipliers**2
-        energies = np.sum([squared[rows] @ block**2 for rows, block in self.noise.blocks()], axis=0)
+        energies = self._diagonal
+        if not self._through_samples:
+            squared = self.target.multipliers**2
+            energies = np.sum([squared[rows] @ block**2 for rows, block in self.noise.blocks()], 0)
+        energies = self.target.gain * energies
         values = self.eigenvalues
         return ledoit_wolf_weight(values.sum(), float(values @ values), energies, self.n_rows)
 

@@ -60,6 +60,30 @@ def total_least_squares(moments: Array, noise: Array) -> Array:
     return -vector[:, :-1] / np.where(np.isnan(root), np.nan, vector[:, -1])[:, None]
 
 
+def partialled(signal: Array, right: Array, forcing: int) -> Array:
+    """Regress columns on every forcing but one, by Δ. That forcing's row is left at zero."""
+    others = np.flatnonzero(np.arange(len(signal)) != forcing)
+    fitted = np.zeros_like(right)
+    fitted[others] = np.linalg.solve(signal[np.ix_(others, others)], right[others])
+    return fitted
+
+
+def signal_strength(
+    signal: Array, response: Array, noise: Array, noise_spread: float, n_rows: int
+) -> Array:
+    """Return Fieller's statistic for each forcing as its scaling factor goes to infinity.
+
+    It plays the part of a first-stage F statistic, and is infinite where there is no noise.
+    """
+    instruments = np.array(
+        [unit - partialled(signal, signal[i], i) for i, unit in enumerate(np.eye(len(signal)))]
+    )
+    share = quadratic(noise, instruments)
+    variances = share * (quadratic(response, instruments) + noise_spread * share) / n_rows
+    energies = np.maximum(quadratic(signal, instruments), 0)
+    return np.divide(energies**2, variances, np.full(len(signal), np.inf), where=variances > 0)
+
+
 class Solution(NamedTuple):
     """β̂ for each candidate, with the parts of its variance.
 
@@ -143,6 +167,14 @@ class Estimator:
         sign = 1 if self.sigma2_z is None or self.guarded else -1
         gamma = self.n_rows * self.ratio_variance * functionals.level**2
         return sign * functionals.spread + gamma
+
+    def strengths(self, functionals: Functionals) -> Array:
+        """Return each fingerprint's strength under one weight: see `signal_strength`."""
+        moments, level, spread, response = (value[0] for value in functionals)
+        noise = self.ratio * self.fingerprint_noise
+        noise_spread = spread + self.n_rows * self.ratio_variance * level**2
+        signal = moments[:-1, :-1] - level * noise
+        return signal_strength(signal, response, noise, noise_spread, self.n_rows)
 
     def variances(self, functionals: Functionals) -> Array:
         """Return σ_Z² N var(β̂) for each candidate and forcing, infinite where it is not valid.

@@ -11,7 +11,8 @@ from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 
 from dnafp._core import Array
-from dnafp._core.inversion import inverted_intervals, signal_strength
+from dnafp._core.estimate import WEAK_STRENGTH
+from dnafp._core.inversion import inverted_intervals
 from dnafp._errors import FingerprintError, check_alpha, check_choice, known_keywords, preview
 from dnafp._results.constraints import constraint_matrices
 from dnafp._results.record import Record
@@ -34,7 +35,7 @@ class InferenceResults(LikelihoodModelResults):
         self.sigma2_x, self.sigma2_z = estimate.sigma2_x, estimate.sigma2_z
         self.regularizer, self.target = record.regularizer, record.target
         self.options = dict(record.options)
-        self.strength = signal_strength(estimate)
+        self.strength = estimate.strength
 
     @known_keywords
     def conf_int(
@@ -169,12 +170,12 @@ class InferenceResults(LikelihoodModelResults):
         -------
         pandas.DataFrame
             By forcing: ``estimate``, ``std_err``, ``lower``, ``upper``, ``detected`` (the
-            interval is above 0), ``consistent`` (it holds 1) and ``strength``.
+            interval is above 0), ``consistent`` (it holds 1), ``strength`` and ``weak``.
         """
         lower, upper = self.conf_int(alpha, method=method, bonferroni=bonferroni).T
         columns = {"estimate": self.params, "std_err": self.bse, "lower": lower, "upper": upper}
         columns |= {"detected": lower > 0, "consistent": (lower <= 1) & (upper >= 1)}
-        columns["strength"] = self.strength
+        columns |= {"strength": self.strength, "weak": self.strength < WEAK_STRENGTH}
         return pd.DataFrame(columns, index=pd.Index(self._names, name="forcing"))
 
     @known_keywords

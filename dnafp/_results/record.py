@@ -26,6 +26,8 @@ class Record:
         Of "missing" rows, "controls", noise "samples", "member_dof" and obs "realisations".
     factors_identified
         False where σ_Z² was to be estimated, but had to be assumed.
+    search_skipped
+        True where the Ledoit–Wolf weight stood in for a search.
     f_test
         The statistic and p-value of an EOF fit's own residual test.
     """
@@ -41,4 +43,5 @@ class Record:
     counts: dict[str, int]
     factors_identified: bool = True
     controls_miss_data: bool = False
+    search_skipped: bool = False
     f_test: tuple[float, float] | None = None

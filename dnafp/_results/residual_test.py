@@ -32,8 +32,9 @@ class ResidualTest:
     components : pandas.DataFrame
         The ``statistic`` and ``pvalue`` of each component that applies. A positive ``level``
         means too much variance; a negative ``shape``, too much of it in the controls' leading
-        patterns, as when a forcing is missing; a positive ``trend``, variance that grows in
-        time; a positive ``space``, variance spread unusually over the places.
+        patterns; a positive ``drift``, a steady rise that the fingerprints leave unexplained; a
+        positive ``trend``, variance that grows in time; a positive ``space``, variance spread
+        unusually over the places.
     places : pandas.DataFrame or None
         The z-score of each place's share of the variance, and its own p-value, which does not
         allow for the number of places.

@@ -52,7 +52,7 @@ class EIVFingerprintResults(InferenceResults):
     target : str
         The target that was used: "identity" or "diagonal".
     strength : pandas.Series
-        The squared z-score of each fingerprint against its own noise. Below 10 it is weak.
+        Each fingerprint against its own noise, like a first-stage F. Below 30 it is weak.
     options : dict
         The arguments of the fit.
     nobs, df_resid

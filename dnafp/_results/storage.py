@@ -41,7 +41,9 @@ def _plain(value: Any) -> Any:
 
 
 def _checksum(content: Any) -> str:
-    canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    """Hash the content with every number as a float, since JSON tools may write 20.0 as 20."""
+    floats = json.loads(json.dumps(content), parse_int=float)
+    canonical = json.dumps(floats, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(canonical.encode()).hexdigest()
 
 
@@ -65,6 +67,7 @@ def _encode(record: Record, test: ResidualTest) -> dict[str, Any]:
         "counts": record.counts,
         "factors_identified": record.factors_identified,
         "controls_miss_data": record.controls_miss_data,
+        "search_skipped": record.search_skipped,
         "f_test": record.f_test,
         "residual_test": {
             "statistic": test.statistic,
@@ -114,6 +117,7 @@ def _decode(content: dict[str, Any]) -> tuple[Record, ResidualTest]:
         counts=content["counts"],
         factors_identified=content["factors_identified"],
         controls_miss_data=content["controls_miss_data"],
+        search_skipped=content["search_skipped"],
         f_test=content["f_test"] and tuple(content["f_test"]),
     )
     places = test["places"]

@@ -10,7 +10,6 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from dnafp._core.estimate import WEAK_STRENGTH
 from dnafp._results.record import Record
 from dnafp._results.residual_test import ResidualTest, asymptotic_test
 
@@ -117,12 +116,14 @@ def _setting(record: Record) -> list[list[str]]:
 
 def _notes(record: Record, verdicts: pd.DataFrame, inverted: pd.DataFrame) -> list[str]:
     counts, notes = record.counts, []
-    for name in verdicts.index[verdicts["strength"] < WEAK_STRENGTH]:
+    for name in verdicts.index[verdicts["weak"]]:
         low, high = (_number(inverted.loc[name, end]) for end in ("lower", "upper"))
         notes.append(
             f"{name} is a weak signal, so do not trust its interval or verdicts above. The "
             f"interval by test inversion is [{low}, {high}]."
         )
+    if record.search_skipped:
+        notes.append("The fingerprints are too noisy to select f by, so it is Ledoit and Wolf's.")
     if not record.factors_identified:
         notes.append("The factors are not identified, so sigma2_z = 1 is assumed.")
     if counts["controls"] == 0:

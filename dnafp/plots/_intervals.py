@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dnafp._core.estimate import WEAK_STRENGTH
 from dnafp.plots._canvas import GREY, LITERAL, Style, key, name_ticks, panels, style
 
 if TYPE_CHECKING:
@@ -87,9 +86,7 @@ def _draw_series(ax: Axes, rows: pd.DataFrame, look: Style, size: float) -> Entr
             heights = np.full(beyond.sum(), edge)
             (heads,) = ax.plot(x[beyond], heights, arrow, transform=ax.get_xaxis_transform())
             heads.set(color=look.colour, markersize=size, clip_on=False, zorder=3)
-    weak = np.zeros(len(x), bool)
-    if "strength" in rows:
-        weak = rows["strength"].to_numpy(float) < WEAK_STRENGTH
+    weak = rows["weak"].to_numpy(bool) if "weak" in rows else np.zeros(len(x), bool)
     for which, face in ((~weak, look.colour), (weak, "white")):
         if which.any():
             ax.plot(x[which], estimate[which], look.marker, c=look.colour, mfc=face, ms=size)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from dnafp._core.estimate import WEAK_STRENGTH
 from dnafp._errors import FingerprintError, check_alpha, known_keywords, preview
 from dnafp._results.results import EIVFingerprintResults
 from dnafp.plots._arguments import chosen, labelled_fits
@@ -61,7 +60,7 @@ def confidence_region(
     for number, (label, fit) in enumerate(fits.items()):
         region, (colour, marker, dashes) = fit.conf_region(alpha, forcings=pair), style(number)
         x, y = region.boundary().to_numpy().T
-        weak = (tables[label].loc[pair, "strength"] < WEAK_STRENGTH).any()
+        weak = tables[label].loc[pair, "weak"].any()
         mark: dict[str, Any] = {"color": colour, "marker": marker}
         mark["markerfacecolor"] = "white" if weak else colour
         ax.fill(x, y, color=colour, alpha=0.16 / len(fits), linewidth=0)

@@ -69,7 +69,7 @@ def test_gridded_regions(run_example):
     assert 7 * pvalue == approx(np.round(7 * pvalue), abs=0.04)
 
     assert "only 6 noise samples" in text and "p-value below 0.14" in text
-    assert f"{(strength < 10).sum()} of 16 signals are weak" in text
+    assert f"{(strength < 30).sum()} of 16 signals are weak" in text
     assert f"{np.isinf(upper).sum()} are unbounded" in text
     assert re.search(r"\d+% of 96 cases", text)
     assert "too weak for a Wald interval" in text

@@ -79,7 +79,7 @@ def test_unbounded_and_very_long_intervals_end_in_arrows():
             "estimate": [1.0, 2.0, 1.0, 1.0],
             "lower": [0.5, -np.inf, 0.2, 0.4],
             "upper": [1.5, np.inf, 900, np.inf],
-            "strength": [50, 2, 11, 50],
+            "weak": [False, True, False, False],
             "nominal": 0.95,
         }
     )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
 from dnafp._core import Array
-from dnafp._core.regularizers.base import Regularizer, inadmissibility, sample
+from dnafp._core.regularizers.base import Regularizer, check_admissible, inadmissibility, sample
 from dnafp._core.search import DIFFERENCE_STEP, minimise
 from dnafp._core.selection import Criterion
 from dnafp._errors import FingerprintError, check_number, known_keywords
@@ -107,7 +107,9 @@ class ContourShrinkage(Regularizer):
         # Differences are taken around each point, and must stay within the bounds.
         margin = np.full(size, DIFFERENCE_STEP)
         point, _ = minimise(score, starts, margin, _BOX - margin)
-        return self._member(point)
+        selected = self._member(point)
+        check_admissible(selected, upper)
+        return selected
 
 
 def _stretch(share: float) -> float:

@@ -15,6 +15,7 @@ from dnafp._errors import FingerprintError, check_number
 
 # Beyond this, rounding in the eigenvalues would decide the fit.
 _NUMERICAL_MAX_CONDITION = 1e12
+_NOT_ANALYTIC = "it is not analytic there. Avoid abs, real, clip, steps, kinks and roots of x"
 _CHECK_POINTS = np.unique(np.r_[np.linspace(0, 1, 201), np.geomspace(1e-8, 1, 161)])
 
 
@@ -76,7 +77,7 @@ def _values_and_slopes(function: Regularizer, x: Array, upper: float) -> tuple[A
     step = 1e-30 * upper
     with np.errstate(all="ignore"):
         values = np.broadcast_to(np.asarray(function(x + 1j * step), dtype=complex), x.shape)
-    return values.real, values.imag / step
+        return values.real, values.imag / step
 
 
 def sample(function: Regularizer, residues: Residues) -> tuple[Array, Array]:
@@ -117,12 +118,28 @@ def inadmissibility(function: Regularizer, upper: float, max_condition: float | 
     # An analytic f is nearly straight at zero; a root or a kink there is not.
     cusp = abs(slopes[0]) * x[1] > 1e3 * real[0] + 1e3 * real[1]
     if mismatch.any() or cusp or not np.allclose(values, real, rtol=1e-6, atol=0):
-        return "it is not analytic there. Avoid abs, real, clip, steps, kinks and roots of x"
+        return _NOT_ANALYTIC
     return None
+
+
+def _has_corner(function: Regularizer, upper: float) -> bool:
+    """Close in on where Simpson's rule for f′ fails most, and see whether f or f′ jumps there."""
+    x = _CHECK_POINTS[1:] * upper
+    for _ in range(5):
+        values, slopes = _values_and_slopes(function, x, upper)
+        middle = _values_and_slopes(function, (x[1:] + x[:-1]) / 2, upper)[1]
+        rises = np.diff(x) * (slopes[1:] + 4 * middle + slopes[:-1]) / 6
+        worst = np.argmax(np.abs(np.diff(values) - rises) / values[1:])
+        jump = abs(np.diff(values)[worst]) + abs(np.diff(slopes)[worst]) * x[worst]
+        # One interval more on each side, in case the corner is on a point.
+        x = np.linspace(x[max(worst - 1, 0)], x[min(worst + 2, len(x) - 1)], 98)
+    return bool(jump > 1e-3 * values[worst])
 
 
 def check_admissible(function: Regularizer, upper: float) -> None:
     reason = inadmissibility(function, upper, function.max_condition)
+    if reason is None and _has_corner(function, upper):
+        reason = _NOT_ANALYTIC
     if reason is not None:
         raise FingerprintError(
             f"regularizer {function!r} is not admissible on [0, {upper:.4g}], the range of the "

@@ -79,7 +79,7 @@ class PolynomialShrinkage(Regularizer):
         )
 
 
-class LinearShrinkage(Regularizer):
+class LinearShrinkage(PolynomialShrinkage):
     """The weight f(S) = I + wS.
 
     Parameters
@@ -93,17 +93,9 @@ class LinearShrinkage(Regularizer):
 
     @known_keywords
     def __init__(self, weight: float | None = None, *, max_condition: float | None = None) -> None:
-        self._set_max_condition(max_condition)
         self.weight = None if weight is None else check_number("weight", weight, at_least=0)
-
-    @property
-    def is_fixed(self) -> bool:
-        return self.weight is not None
-
-    def __call__(self, x: ArrayLike) -> Any:
-        if self.weight is None:
-            raise self._unselected()
-        return 1 + self.weight * np.asarray(x)
+        coefficients = None if self.weight is None else [self.weight]
+        super().__init__(1, coefficients=coefficients, max_condition=max_condition)
 
     def __repr__(self) -> str:
         return self._family_repr() if self.weight is None else f"LinearShrinkage({self.weight:.6g})"
