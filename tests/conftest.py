@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_limits
 
+from dnafp import datasets
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -24,3 +26,19 @@ def real_data():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def boxes(real_data):
+    return datasets.load_global_boxes(real_data / "global_boxes")
+
+
+@pytest.fixture(scope="session")
+def climate():
+    return datasets.make_climate(seed=0, n_controls=60)
+
+
+@pytest.fixture(scope="session")
+def fitted(climate):
+    """A default fit that tests share, and so must not change."""
+    return climate.model().fit()

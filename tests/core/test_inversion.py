@@ -1,0 +1,79 @@
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from dnafp import (
+    EIVFingerprint,
+    FingerprintError,
+    FingerprintWarning,
+    LedoitWolf,
+    LinearShrinkage,
+    WeakSignalWarning,
+)
+from tests.oracles import KNOWN, PUBLISHED, fitted_functionals, make_case
+
+
+def weak_case(seed, size):
+    """Ensembles of three, in which the second signal is scaled by `size`."""
+    case = make_case(100, 50, (3, 3), seed)
+    removed = (1 - size) * case.truth[:, 1]
+    case.obs, case.members[1] = case.obs - removed, case.members[1] - removed[:, None]
+    return case
+
+
+def test_inversion_agrees_with_wald_for_a_strong_signal(fitted):
+    assert (fitted.strength > 100).all()
+    assert_allclose(fitted.conf_int(method="inverted"), fitted.conf_int(), atol=0.02)
+
+
+def test_limits_are_where_fiellers_statistic_is_critical():
+    case = make_case(60, 40, (3,), signal=0.8)
+    results = case.model().fit(LinearShrinkage(0.7), **KNOWN)
+    _, spread, signal, omega = (np.squeeze(value) for value in fitted_functionals(results))
+    cross, noise = results._estimate.moments[0, 1], 1.5 / 3
+    for beta in results.conf_int(0.1, method="inverted").loc["A"]:
+        variance = (1 + noise * beta**2) * (omega + noise * spread) + spread * (noise * beta) ** 2
+        assert_allclose(abs(cross - signal * beta) / np.sqrt(variance / 60), 1.6448536, rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, KNOWN])
+def test_no_signal_warns_and_is_unbounded(options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        results = weak_case(0, 0).model().fit(**options)
+    assert any(w.category is WeakSignalWarning and "'B'" in str(w.message) for w in caught)
+    assert list(results.conf_int(method="inverted").loc["B"]) == [-np.inf, np.inf]
+    assert "B is a weak signal" in str(results.summary())
+    assert not results.verdicts(method="inverted").loc["B", "detected"]
+
+
+def test_noisy_fingerprints_do_not_select_the_weight():
+    model = weak_case(0, 0.6).model()
+    results = model.fit()
+    assert 30 < results.strength["B"] < 100
+    assert_allclose(results.conf_int(), model.fit(LedoitWolf()).conf_int())
+    assert "too noisy to select" in str(results.summary())
+    assert "too noisy" not in str(model.fit(**KNOWN).summary())
+
+
+@pytest.mark.parametrize("size", [0, 0.2, 0.4])
+def test_inverted_intervals_cover_however_weak_the_signal(size):
+    hits = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FingerprintWarning)
+        for seed in range(250):
+            limits = (
+                weak_case(seed, size).model().fit(LedoitWolf()).conf_int(0.1, method="inverted")
+            )
+            hits.append((limits[0] <= 1) & (limits[1] >= 1))
+    assert (np.mean(hits, axis=0) > 0.87).all()
+
+
+@pytest.mark.parametrize("options", [{}, KNOWN, PUBLISHED])
+def test_a_fingerprint_far_below_its_stated_noise_is_refused(options):
+    case = make_case(100, 50)
+    model = EIVFingerprint(case.obs, case.means * [1, 1e-3], case.controls, [3, 3])
+    with pytest.raises(FingerprintError, match="too weak"):
+        model.fit(**options)

@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from dnafp import EIVFingerprint, FingerprintWarning, LedoitWolf
+from dnafp._core import ranking
+from dnafp._core.spectrum import ledoit_wolf_weight
+from tests.oracles import KNOWN, PUBLISHED, make_case
+
+
+@pytest.mark.parametrize("n_controls", [15, 60])
+def test_leaving_out_agrees_with_refitting(n_controls):
+    model = make_case(30, n_controls).model()
+    pool = ranking._Pool(model._dataset.problem, model.fit()._estimate)
+    samples = np.vstack([block for _, block in pool.blocks()])
+    plain, energies, blocks = ranking._leave_one_out(pool)
+    weighted, count = np.vstack([block for _, block in blocks]), n_controls + 1
+    covariance = samples @ samples.T / count
+    weight = ledoit_wolf_weight(np.trace(covariance), np.sum(covariance**2), plain, 30) / count
+    for j, sample in enumerate(samples.T):
+        others = np.delete(samples, j, axis=1)
+        expected = np.linalg.solve(np.eye(30) + weight * others @ others.T, sample)
+        assert_allclose(energies[j], sample @ expected)
+        assert_allclose(
+            weighted[:, j] * energies[j] / (sample @ weighted[:, j]), expected, atol=1e-10
+        )
+
+
+@pytest.mark.filterwarnings("ignore::dnafp.FingerprintWarning")
+@pytest.mark.parametrize("options", [{}, KNOWN])
+def test_pvalues_are_uniform_under_the_model(options):
+    index = pd.MultiIndex.from_product([range(10), range(6)], names=["time", "box"])
+    pvalues = []
+    for seed in range(300):
+        case = make_case(60, 39, (3, 4), seed)
+        case.obs = pd.Series(case.obs, index)
+        pvalues.append(case.model().fit(LedoitWolf(), **options).residual_test().pvalue)
+    for level in (0.05, 0.25, 0.5):
+        assert abs(np.mean(np.array(pvalues) <= level) - level) < 3 * np.sqrt(
+            level * (1 - level) / 300
+        )
+
+
+def disturbed(climate, scale, **options):
+    signal = climate.fingerprints.sum(axis=1)
+    obs = signal + scale * (climate.obs - signal)
+    return EIVFingerprint(obs, climate.members, climate.controls).fit(**options).residual_test()
+
+
+def test_components_show_what_is_off(climate):
+    times, places = climate.obs.index.get_level_values("time"), climate.obs.index.droplevel("time")
+    outcomes = {
+        "level": disturbed(climate, 2, sigma2_z=1.2),
+        "trend": disturbed(climate, (times - 1940) / 40),
+        "space": disturbed(climate, np.where(places.isin([(15.0, 30.0)]), 5, 1)),
+    }
+    for component, test in outcomes.items():
+        assert test.pvalue < 0.05
+        assert test.components["statistic"].idxmax() == component
+    assert outcomes["space"].places["statistic"].idxmax() == (15.0, 30.0)
+    assert "level" not in outcomes["trend"].components.index
+
+
+def test_a_missing_forcing_is_rejected(climate):
+    model = EIVFingerprint(climate.obs, {"NAT": climate.members["NAT"]}, climate.controls)
+    test = model.fit().residual_test()
+    assert test.pvalue < 0.05
+    assert test.components.loc["shape", "statistic"] < -2
+    assert test.components.loc["drift", "statistic"] > 2
+
+
+@pytest.mark.parametrize(
+    ("index", "components"),
+    [
+        (None, ["shape"]),
+        (pd.Index(range(1901, 1941), name="Year"), ["shape", "drift", "trend"]),
+        (pd.date_range("1901", periods=40, freq="YS"), ["shape", "drift", "trend"]),
+        (
+            pd.MultiIndex.from_product([list("abcd"), range(10)], names=["box", "time"]),
+            ["shape", "drift", "trend", "space"],
+        ),
+        (pd.MultiIndex.from_product([[1], range(40)], names=["time", "box"]), ["shape", "space"]),
+    ],
+)
+def test_components_follow_the_labels(index, components):
+    case = make_case()
+    case.obs = case.obs if index is None else pd.Series(case.obs, index)
+    assert list(case.model().fit().residual_test().components.index) == components
+
+
+def test_row_order_does_not_matter(climate, fitted):
+    shuffled = EIVFingerprint(
+        climate.obs.sample(frac=1, random_state=0), climate.members, climate.controls
+    )
+    found, expected = shuffled.fit().residual_test(), fitted.residual_test()
+    assert_allclose(found.components, expected.components, rtol=1e-6)
+    assert_allclose(found.places.loc[expected.places.index], expected.places, rtol=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, PUBLISHED, {"sigma2_z": 2}])
+def test_asymptotic_test_warns_of_estimated_factors(options):
+    with pytest.warns(FingerprintWarning, match="estimated"):
+        make_case().model().fit(**options).residual_test("asymptotic")

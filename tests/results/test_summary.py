@@ -1,0 +1,42 @@
+import re
+from xml.etree import ElementTree
+
+import pytest
+
+from dnafp import EIVFingerprint
+from tests.oracles import make_case
+
+
+@pytest.mark.parametrize("form", ["as_text", "as_html", "as_latex"])
+def test_every_form_has_the_whole_story(fitted, form):
+    text = getattr(fitted.summary(), form)()
+    for piece in (
+        "499 (5 missing left out)",
+        "ANT: 20, NAT: 15",
+        f"{fitted.regularizer.coefficients[0]:.6g}",
+        f"{fitted.params['NAT']:.4f}",
+        f"{fitted.sigma2_x:.3f}",
+        f"{fitted.residual_test().pvalue:.3f}",
+        "estimated",
+        "detected",
+        "consistent",
+    ):
+        assert piece in text
+
+
+def test_names_stay_text():
+    case, names = make_case(), ['<b>a&b</b> "q"', r"é_$x^2$ \input{y} 5%#~"]
+    summary = (
+        EIVFingerprint(case.obs, dict(zip(names, case.members, strict=True)), case.controls)
+        .fit()
+        .summary()
+    )
+    assert all(name in summary.as_text() for name in names)
+
+    page = ElementTree.fromstring(f"<div>{summary._repr_html_()}</div>")
+    assert set(names) <= {cell.text for cell in page.iter("td")}
+    assert not list(page.iter("b"))
+
+    latex = summary.as_latex()
+    assert r"é\_\$x\textasciicircum{}2\$ \textbackslash{}input\{y\} 5\%\#\textasciitilde{}" in latex
+    assert not re.search(r"(?<!\\)[_$%#^~<>]|\\input", latex)

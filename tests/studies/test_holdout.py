@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from dnafp import EIVFingerprint, FingerprintError, FingerprintWarning, LedoitWolf
+from dnafp._studies.holdout import Holdout
+from tests.oracles import make_case
+
+QUIET = {"progress": False, "alpha": 0.1}
+
+
+@pytest.fixture(scope="module")
+def all_rows(boxes):
+    data = boxes.data.fillna(0)
+    return EIVFingerprint(data["obs"], data[["ANT", "NAT"]], boxes.controls, boxes.ensemble_sizes)
+
+
+def test_default_holds_on_real_noise(all_rows):
+    table = all_rows.validate(**QUIET)
+    assert (table["rmse"] <= [0.072, 0.27]).all()
+    assert table["coverage"].between(0.86, 0.95).all()
+    assert (table["rejections"] <= 0.09).all()
+    assert (table["fits"] == 181).all()
+
+
+def test_default_holds_with_thirty_controls(all_rows):
+    assert all_rows.validate(n_controls=30, **QUIET)["coverage"].between(0.85, 0.96).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "fault"),
+    [({}, {"omit": ["ANT"]}), ({"sigma2_x": 1, "sigma2_z": 1}, {"obs_variance": 3})],
+)
+def test_residual_test_has_power_on_real_noise(all_rows, method, fault):
+    assert (all_rows.validate(method, **fault, **QUIET)["rejections"] >= 0.9).all()
+
+
+@pytest.mark.parametrize("leave_out", ["control", "model"])
+def test_every_control_has_one_role(leave_out):
+    """Each control is a unit vector, so the data show which ones went where."""
+    columns = pd.MultiIndex.from_product([list("abcde"), range(16)], names=["model", "segment"])
+    means = pd.DataFrame(np.random.default_rng(0).normal(size=(80, 2)), columns=["ALL", "NAT"])
+    model = EIVFingerprint.from_formula(
+        "obs ~ I(ALL - NAT) + NAT",
+        means.assign(obs=1.0),
+        pd.DataFrame(np.eye(80), columns=columns),
+        ensemble_sizes={"ALL": 4, "NAT": 10},
+    )
+    experiment = Holdout(model._dataset, leave_out, None, [1, 2], 1, ())
+    problem = experiment._replicate(20, np.random.default_rng(0))._dataset.problem
+    assert_allclose(problem.data[:, -1] - model.exog @ [1, 2], np.eye(80)[20], atol=1e-12)
+    noise = problem.data[:, :-1] - model.exog
+    assert_allclose(noise.T @ noise, [[0.35, -0.1], [-0.1, 0.1]])
+    donors, used = np.abs(noise).sum(axis=1) > 1e-9, problem.noise.read().any(axis=1)
+    assert donors.sum() == 12
+    assert not (donors & used).any()
+    assert list(np.flatnonzero(~donors & ~used)) == (
+        [20] if leave_out == "control" else [*range(16, 32)]
+    )
+
+
+def test_a_seed_gives_one_result_for_any_number_of_workers(capsys):
+    model = make_case(40, 30).model()
+    serial = model.validate(seed=3)
+    assert "30/30" in capsys.readouterr().err
+    pd.testing.assert_frame_equal(model.validate(seed=3, n_jobs=2), serial, check_exact=True)
+    assert not model.validate(seed=4).equals(serial)
+
+
+def test_failures_are_counted_and_reported():
+    def moody(model):
+        if model.endog[0] > make_case().means[0].sum():
+            raise FingerprintError("Not today.")
+        return model.fit(LedoitWolf())
+
+    case = make_case()
+    with pytest.warns(FingerprintWarning, match="fits failed.*Not today"):
+        table = case.model().validate(moody, **QUIET)
+    assert (table["failures"] == np.sum(case.controls[0] > 0)).all()
+    assert (table["fits"] + table["failures"] == 25).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"leave_out": "model"}, "control_models"),
+        ({"leave_out": "run"}, "leave_out"),
+        ({"n_controls": 25}, "too few"),
+        ({"omit": ["A", "B"]}, "omit"),
+        ({"scaling_factors": {"A": 1}}, "scaling_factors"),
+        ({"obs_variance": 0}, "obs_variance"),
+        ({"method": "ROF"}, "'LW-TLS'"),
+        ({"method": {"targt": "auto"}}, "targt"),
+        ({"method": {"target": "best"}}, "target='best'"),
+        ({"n_jobs": 0}, "n_jobs"),
+        ({"seed": None}, "seed"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(FingerprintError, match=message):
+        make_case().model().validate(**options, **QUIET)

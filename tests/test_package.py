@@ -1,0 +1,55 @@
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dnafp
+
+WITHOUT_EXTRAS = """
+import sys
+for name in ("matplotlib", "xarray", "dask", "netCDF4", "cftime", "pooch", "rdata", "sklearn"):
+    sys.modules[name] = None
+import dnafp
+results = dnafp.datasets.make_climate().model().fit()
+results.summary()
+for use in (
+    lambda: dnafp.plots.spectrum(results),
+    lambda: dnafp.gridded.Reduction(sys.executable),
+    lambda: dnafp.datasets.load_global_boxes("."),
+):
+    try:
+        use()
+    except ImportError as error:
+        print(error)
+"""
+
+
+def test_it_runs_without_extras_and_names_the_missing_one():
+    run = subprocess.run([sys.executable, "-c", WITHOUT_EXTRAS], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    for line, extra in zip(run.stdout.splitlines(), ["plot", "grid", "data"], strict=True):
+        assert f'pip install ".[{extra}]"' in line
+
+
+def test_the_core_imports_no_labels():
+    for path in (Path(dnafp.__file__).parent / "_core").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                module = getattr(node, "module", None) or node.names[0].name
+                assert module.partition(".")[0] not in ("pandas", "statsmodels", "patsy"), path
+                assert not module.startswith("dnafp") or module.startswith(
+                    ("dnafp._core", "dnafp._errors")
+                )
+
+
+@pytest.mark.parametrize(
+    "module", [dnafp, dnafp.datasets, dnafp.simulation, dnafp.gridded, dnafp.plots]
+)
+def test_public_names_are_documented(module):
+    reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in set(module.__all__) - {"__version__"}:
+        assert inspect.getdoc(getattr(module, name))
+        assert name in reference
