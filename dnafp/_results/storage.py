@@ -97,7 +97,11 @@ def _decode_estimate(fields: dict[str, Any]) -> Estimate:
 
 
 def _decode(content: dict[str, Any]) -> tuple[Record, ResidualTest]:
-    labels, test = content["labels"], content["residual_test"]
+    labels, test, options = content["labels"], content["residual_test"], content["options"]
+    # JSON tools may write 20 as 20.0.
+    counts = {name: int(count) for name, count in content["counts"].items()}
+    if "truncation" in options:
+        options["truncation"] = int(options["truncation"])
     record = Record(
         estimate=_decode_estimate(content["estimate"]),
         labels=Labels(
@@ -112,9 +116,9 @@ def _decode(content: dict[str, Any]) -> tuple[Record, ResidualTest]:
         regularizer=decode_function(content["regularizer"]),
         upper=content["upper"],
         target=content["target"],
-        options=content["options"],
+        options=options,
         sources=tuple(content["sources"]),
-        counts=content["counts"],
+        counts=counts,
         factors_identified=content["factors_identified"],
         controls_miss_data=content["controls_miss_data"],
         search_skipped=content["search_skipped"],
@@ -169,7 +173,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Record, ResidualTest]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise damaged(f'it lacks "format": "{FORMAT}"')
     version = document.get("version")
-    if isinstance(version, int) and version > VERSION:
+    if isinstance(version, int | float) and version > VERSION:
         raise FingerprintError(
             f"{path} has format version {version}, newer than version {VERSION}, which dnafp "
             f"{__version__} reads. Upgrade dnafp to open it."
@@ -177,8 +181,8 @@ def read(path: str | os.PathLike[str]) -> tuple[Record, ResidualTest]:
     if version != VERSION:
         raise damaged(f"its version is {version!r}")
     if document.get("sha256") != _checksum(document.get("content")):
-        raise damaged("its content does not match its checksum")
+        raise damaged("its content does not match its checksum, as after an edit")
     try:
         return _decode(document["content"])
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise damaged(f"a field is absent or malformed ({error!r})") from error

@@ -1,8 +1,10 @@
-"""The summary of a fit, as text, HTML and LaTeX."""
+"""The summary of a fit, as text, CSV, HTML and LaTeX."""
 
 from __future__ import annotations
 
+import csv
 import html
+import io
 import textwrap
 
 import numpy as np
@@ -66,6 +68,14 @@ class FingerprintSummary(Summary):
             ]
             lines += ["=" * total, texts[0], "-" * total, *texts[1:]]
         return "\n".join([*lines, "=" * total, self.extra_txt]).rstrip()
+
+    def as_csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        for block in self._blocks:
+            writer.writerows([*block, []])
+        writer.writerows([note] for note in self._notes)
+        return text.getvalue()
 
     def as_html(self) -> str:
         parts = [f"<p><strong>{html.escape(self._title)}</strong></p>"]

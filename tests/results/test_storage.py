@@ -89,6 +89,14 @@ def test_an_editors_changes_do_no_harm(tmp_path, encoding):
     assert str(load_json(tmp_path / "fit.json").summary()) == str(load_json(VERSION_1).summary())
 
 
+@pytest.mark.parametrize("name", ["default", "eof"])
+def test_whole_numbers_may_gain_a_point(climate, tmp_path, name):
+    results, path = FITS[name](climate), tmp_path / "fit.json"
+    results.save_json(path)
+    path.write_text(json.dumps(json.loads(path.read_bytes(), parse_int=float)))
+    assert str(load_json(path).summary()) == str(results.summary())
+
+
 @pytest.mark.parametrize(
     ("edit", "message"),
     [

@@ -1,3 +1,4 @@
+import csv
 import re
 from xml.etree import ElementTree
 
@@ -7,7 +8,7 @@ from dnafp import EIVFingerprint
 from tests.oracles import make_case
 
 
-@pytest.mark.parametrize("form", ["as_text", "as_html", "as_latex"])
+@pytest.mark.parametrize("form", ["as_text", "as_csv", "as_html", "as_latex"])
 def test_every_form_has_the_whole_story(fitted, form):
     text = getattr(fitted.summary(), form)()
     for piece in (
@@ -32,6 +33,9 @@ def test_names_stay_text():
         .summary()
     )
     assert all(name in summary.as_text() for name in names)
+
+    cells = [cell for row in csv.reader(summary.as_csv().splitlines()) for cell in row]
+    assert {*names, f"{names[0]}: 8, {names[1]}: 12"} <= set(cells)
 
     page = ElementTree.fromstring(f"<div>{summary._repr_html_()}</div>")
     assert set(names) <= {cell.text for cell in page.iter("td")}
