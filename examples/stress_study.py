@@ -1,32 +1,54 @@
 """Gaussian settings that are hard for the default fit: small ensembles, and a misleading target.
 
-About four minutes on two cores.
+About ten minutes on two cores.
 """
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from paper_tables import paper_rows
+from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
 
+from dnafp import FingerprintWarning
 from dnafp.simulation import Simulation, paper_covariance
 
-OPTIONS = {"alpha": 0.1, "n_jobs": -1, "progress": False}
+
+def score(simulation: Simulation, seeds: np.ndarray) -> pd.DataFrame:
+    """Tell for each data set which intervals hold the truth, which is 1."""
+    tables = []
+    with (
+        warnings.catch_warnings(action="ignore", category=FingerprintWarning),
+        threadpool_limits(1),
+    ):
+        for seed in seeds:
+            results = simulation.draw(seed).fit()
+            wald, inverted = (results.verdicts(0.1, method=m) for m in ("wald", "inverted"))
+            columns = {
+                "weak": wald["weak"],
+                "Wald": wald["consistent"],
+                "inverted": inverted["consistent"],
+                "inverted where weak": wald["consistent"].mask(
+                    wald["weak"], inverted["consistent"]
+                ),
+                "rejections": results.residual_test().pvalue <= 0.05,
+            }
+            tables.append(pd.DataFrame(columns))
+    return pd.concat(tables)
 
 
-def small_ensembles() -> pd.DataFrame:
+def small_ensembles(replicates: int = 2000) -> pd.DataFrame:
     """Fit ensembles of three, with unequal factors and a natural signal from strong to absent."""
     fingerprints, controls = paper_rows()
     covariance = paper_covariance(controls, "linear")
+    settings = [(2, 1, 5), (2, 1, 3), (2, 1, 2), (2, 1, 1), (1, 2, 1), (2, 1, 0.1)]
     tables = {}
-    for sigma2_x, sigma2_z, natural in [
-        (2, 1, 5),
-        (2, 1, 3),
-        (2, 1, 2),
-        (2, 1, 1),
-        (1, 2, 1),
-        (2, 1, 0.1),
-    ]:
+    for setting in tqdm(settings, unit="setting"):
+        sigma2_x, sigma2_z, natural = setting
         simulation = Simulation(
             fingerprints * [1, natural],
             covariance,
@@ -34,9 +56,10 @@ def small_ensembles() -> pd.DataFrame:
             sigma2_x=sigma2_x,
             sigma2_z=sigma2_z,
         )
-        tables[sigma2_x, sigma2_z, natural] = simulation.run("default", 1000, **OPTIONS)
-    table = pd.concat(tables, names=["sigma2_x", "sigma2_z", "NAT times"]).droplevel("method")
-    return table[["coverage", "inverted_coverage", "weak", "rejections", "failures"]]
+        batches = np.array_split(np.arange(replicates), 20)
+        scores = Parallel(n_jobs=-1)(delayed(score)(simulation, seeds) for seeds in batches)
+        tables[setting] = pd.concat(scores).groupby("forcing").mean()
+    return pd.concat(tables, names=["sigma2_x", "sigma2_z", "NAT times"])
 
 
 def targets() -> pd.DataFrame:
@@ -53,7 +76,7 @@ def targets() -> pd.DataFrame:
     }
     methods = {target: {"target": target} for target in ("identity", "diagonal", "auto")}
     tables = {
-        case: Simulation(fingerprints, covariance, n_controls=100).run(methods, 1000, **OPTIONS)
+        case: Simulation(fingerprints, covariance, n_controls=100).run(methods, 1000, n_jobs=-1)
         for case, covariance in covariances.items()
     }
     rmse = pd.concat(tables, names=["standardising"])["rmse"].unstack("method")

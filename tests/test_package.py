@@ -51,5 +51,6 @@ def test_the_core_imports_no_labels():
 def test_public_names_are_documented(module):
     reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
     for name in set(module.__all__) - {"__version__"}:
-        assert inspect.getdoc(getattr(module, name))
-        assert name in reference
+        value = getattr(module, name)
+        assert not callable(value) or inspect.getdoc(value)
+        assert f"{module.__name__}.{name}" in reference
