@@ -1,8 +1,7 @@
 """Rerun the three tables of the paper's simulation, with the default fit beside its methods.
 
 The paper's covariances and fingerprints are not published. These come from the 624 rows of the
-global data with box > 6. With 500 replicates it takes about 40 minutes on
-two cores.
+global data with box > 6. With 500 replicates it takes about 35 minutes on two cores.
 
     python examples/paper_tables.py [replicates]
 """
@@ -32,7 +31,7 @@ def main(replicates: int) -> None:
     fingerprints, controls = paper_rows()
     steps = fingerprints.index.get_level_values("time")
     growth = np.interp(steps, [steps.min(), steps.max()], [1, 4])
-    nulls, alternatives = {}, {}
+    simulations, nulls, alternatives = {}, {}, {}
     settings = itertools.product(["linear", "polynomial"], [1, 2], [200, 400, 800])
     for seed, (kind, sigma2, m) in enumerate(settings):
         covariance = paper_covariance(controls, kind)
@@ -45,6 +44,7 @@ def main(replicates: int) -> None:
         tests = dict.fromkeys(methods, "asymptotic")
         options = {"residual_test": tests, "alpha": 0.1, "seed": seed, "n_jobs": -1}
         key = kind, sigma2, m
+        simulations[key] = null
         nulls[key] = null.run(methods | {"default": "default"}, replicates, **options)
         alternatives[key] = growing.run(known | {"default": "default"}, replicates, **options)
 
@@ -63,6 +63,12 @@ def main(replicates: int) -> None:
     tested = scores.xs("ANT", level="forcing")
     show("Residual test at 5%: size", tested, "{rejections:.1%}")
     show("Residual test at 5%: power", tested.dropna(), "{power:.1%}")
+
+    # The lowest of 24 coverages is low partly by chance. Fresh replicates tell how far.
+    worst = scores.xs("default", level="method")["coverage"].idxmin()[:3]
+    again = simulations[worst].run("default", 8 * replicates, alpha=0.1, seed=len(nulls), n_jobs=-1)
+    print("\nThe default's worst setting again:", *worst)
+    print(again[["coverage", "coverage_se", "rejections", "fits"]].round(3).to_string())
 
 
 def show(title: str, scores: pd.DataFrame, pattern: str) -> None:

@@ -1,6 +1,6 @@
 """Gaussian settings that are hard for the default fit: small ensembles, and a misleading target.
 
-About ten minutes on two cores.
+About seven minutes on two cores.
 """
 
 from __future__ import annotations

@@ -7,6 +7,7 @@ import pytest
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TABLE_ROW = r"^(?:ANT|NAT|sigma2_.|ranked,) .*"
 
 
 def blocks(page, language):
@@ -29,7 +30,7 @@ def test_the_code_runs_and_prints_what_the_page_shows(page, request, tmp_path, m
     plt.close("all")
 
     printed = capsys.readouterr().out
-    for row in re.findall(r"^(?:ANT|NAT|sigma2_.) .*", "".join(blocks(page, "text")), re.MULTILINE):
+    for row in re.findall(TABLE_ROW, "".join(blocks(page, "text")), re.MULTILINE):
         assert row in printed
     assert printed or any(tmp_path.iterdir())
 

@@ -54,9 +54,10 @@ class _Pool:
 
 
 def _leave_one_out(pool: _Pool) -> tuple[Array, Array, Iterator[tuple[slice, Array]]]:
-    """Return each sample's plain and weighted energy, and blocks of the weighted samples.
+    """Return each sample's plain and weighted energy, and blocks of the whitened samples.
 
-    By Sherman and Morrison, leaving a sample out of its weight only rescales its weighted self.
+    By Sherman and Morrison, leaving a sample out of its weight only rescales its energy. The
+    symmetric root whitens, since of all roots it best keeps variance in its own time and place.
     """
     n_rows, count = pool.noise.n_rows, pool.noise.n_samples
     if count <= n_rows:
@@ -71,15 +72,17 @@ def _leave_one_out(pool: _Pool) -> tuple[Array, Array, Iterator[tuple[slice, Arr
     weight = ledoit_wolf_weight(plain.mean(), square_trace, plain, n_rows) / count
     # Keep clear of no shrinkage at all, where the shape would be the same for every sample.
     weight = np.clip(weight, 0.1 * n_rows / plain.sum(), 1e4 * n_rows / plain.sum())
-    inverse = np.linalg.inv(np.eye(len(products)) + weight * products)
+    values, vectors = np.linalg.eigh(products)
+    gains = 1 / (1 + weight * np.maximum(values, 0))
+    root = vectors * np.sqrt(gains) @ vectors.T
     blocks: Iterator[tuple[slice, Array]]
     if count <= n_rows:
-        energies = np.einsum("ij,ij->j", products, inverse)
-        blocks = ((rows, block @ inverse) for rows, block in pool.blocks())
+        energies = vectors**2 @ (values * gains)
+        blocks = ((rows, block @ root) for rows, block in pool.blocks())
     else:
-        weighted = inverse @ samples
-        energies = np.einsum("ij,ij->j", samples, weighted)
-        blocks = iter([(slice(None), weighted)])
+        whitened = root @ samples
+        energies = np.einsum("ij,ij->j", whitened, whitened)
+        blocks = iter([(slice(None), whitened)])
     return plain, energies / (1 - weight * energies), blocks
 
 

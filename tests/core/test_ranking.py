@@ -2,10 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import sqrtm
 
 from dnafp import EIVFingerprint, FingerprintWarning, LedoitWolf
 from dnafp._core import ranking
 from dnafp._core.spectrum import ledoit_wolf_weight
+from dnafp.simulation import Simulation
 from tests.oracles import KNOWN, PUBLISHED, make_case
 
 
@@ -15,16 +17,14 @@ def test_leaving_out_agrees_with_refitting(n_controls):
     pool = ranking._Pool(model._dataset.problem, model.fit()._estimate)
     samples = np.vstack([block for _, block in pool.blocks()])
     plain, energies, blocks = ranking._leave_one_out(pool)
-    weighted, count = np.vstack([block for _, block in blocks]), n_controls + 1
+    whitened, count = np.vstack([block for _, block in blocks]), n_controls + 1
     covariance = samples @ samples.T / count
     weight = ledoit_wolf_weight(np.trace(covariance), np.sum(covariance**2), plain, 30) / count
     for j, sample in enumerate(samples.T):
         others = np.delete(samples, j, axis=1)
         expected = np.linalg.solve(np.eye(30) + weight * others @ others.T, sample)
         assert_allclose(energies[j], sample @ expected)
-        assert_allclose(
-            weighted[:, j] * energies[j] / (sample @ weighted[:, j]), expected, atol=1e-10
-        )
+    assert_allclose(sqrtm(np.eye(30) + weight * count * covariance) @ whitened, samples, atol=1e-10)
 
 
 @pytest.mark.filterwarnings("ignore::dnafp.FingerprintWarning")
@@ -60,6 +60,21 @@ def test_components_show_what_is_off(climate):
         assert test.components["statistic"].idxmax() == component
     assert outcomes["space"].places["statistic"].idxmax() == (15.0, 30.0)
     assert "level" not in outcomes["trend"].components.index
+
+
+@pytest.mark.filterwarnings("ignore::dnafp.FingerprintWarning")
+def test_growing_variance_shows_under_a_steep_weight():
+    """A few strong patterns and m near N make a weight that would smear the rows together."""
+    patterns = np.random.default_rng(0).normal(0, 3, (200, 3))
+    time = pd.RangeIndex(200, name="time")
+    simulation = Simulation(
+        pd.DataFrame({"A": np.ones(200)}, time),
+        np.eye(200) + patterns @ patterns.T,
+        n_controls=250,
+        obs_variance=np.linspace(1, 4, 200),
+    )
+    tests = (simulation.draw(seed).fit(LedoitWolf()).residual_test() for seed in range(30))
+    assert np.mean([test.components.loc["trend", "pvalue"] < 0.05 for test in tests]) > 0.5
 
 
 def test_a_missing_forcing_is_rejected(climate):
