@@ -28,8 +28,12 @@ def test_only_the_smaller_side_is_decomposed_and_only_once(decompositions, n_row
     assert not decompositions
     model.fit(LedoitWolf())
     model.fit()
-    model.fit(**PUBLISHED).summary()
+    results = model.fit(**PUBLISHED)
     assert decompositions == [30] * 4
+    # The residual test waits to be asked for, and pools the residual with the controls.
+    results.summary()
+    results.residual_test()
+    assert decompositions[4:] == [min(n_rows, n_controls + 1)]
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
