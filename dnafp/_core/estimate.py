@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
 
 from dnafp._core import Array
-from dnafp._core.tls import quadratic, residual_energy, signal_strength
+from dnafp._core.tls import quadratic, ratio_spread, residual_energy, signal_strength
 
 # Wald intervals undercover well above the 10 that is usual for instruments: see docs/validation.md.
 WEAK_STRENGTH = 30.0
@@ -79,7 +79,7 @@ class Estimate:
     @property
     def noise_spread(self) -> float:
         """σ_Z⁴K, with what the noise in ρ adds to it."""
-        return self.spread + self.n_rows * self.ratio_variance * self.level**2
+        return self.spread + float(ratio_spread(self.level, self.ratio_variance, self.n_rows))
 
     @property
     def strength(self) -> Array:

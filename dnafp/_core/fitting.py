@@ -182,8 +182,9 @@ def fit(problem: Problem, options: Options) -> Fit:
         _check_plausible(functionals, estimator)
     weight = ShrinkageWeight(residues, values[0], problem.data[:, :-1])
 
-    both_given = options.both_given
-    nothing_chosen = both_given and options.regularizer.is_fixed and options.target == "identity"
+    nothing_chosen = (
+        options.both_given and options.regularizer.is_fixed and options.target == "identity"
+    )
     unweighted_dof = max(2 / spectrum.energy_noise - len(problem.fingerprint_noise), 1)
     # Selection favours a low estimate of Ω, and controls from several models have heavy tails.
     # Each costs coverage as lost degrees of freedom would: see docs/method.md.
@@ -192,7 +193,7 @@ def fit(problem: Problem, options: Options) -> Fit:
         functionals,
         estimator,
         sample_dof=np.inf if published or nothing_chosen else sample_dof,
-        ratio_variance=0.0 if both_given else problem.ratio(spectrum).variance,
+        ratio_variance=0.0 if options.both_given else problem.ratio(spectrum).variance,
         obs_score=obs_score(problem, weight),
         unweighted_dof=unweighted_dof if _uses_algorithm_2(options) else np.inf,
     )

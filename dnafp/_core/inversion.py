@@ -11,15 +11,14 @@ import numpy as np
 
 from dnafp._core import Array
 from dnafp._core.estimate import Estimate
-from dnafp._core.tls import partialled
+from dnafp._core.tls import partial_instrument, partialled
 
 
 def _partial_out(estimate: Estimate, forcing: int) -> tuple[Array, Array]:
     """Return v = (−β, 1) as start + b·direction, where β_forcing = b and the rest are refitted."""
     signal = estimate.signal
     start = np.append(-partialled(signal, estimate.moments[:-1, -1], forcing), 1)
-    direction = np.append(partialled(signal, signal[forcing], forcing), 0)
-    direction[forcing] = -1
+    direction = np.append(-partial_instrument(signal, forcing), 0)
     return start, direction
 
 

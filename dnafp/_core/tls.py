@@ -68,6 +68,16 @@ def partialled(signal: Array, right: Array, forcing: int) -> Array:
     return fitted
 
 
+def partial_instrument(signal: Array, forcing: int) -> Array:
+    """Return the combination of the fingerprints that is one forcing, less the others' part."""
+    return np.eye(len(signal))[forcing] - partialled(signal, signal[forcing], forcing)
+
+
+def ratio_spread(level: Array | float, ratio_variance: float, n_rows: int) -> Array | float:
+    """Return what the noise in ρ adds to σ_Z⁴K, from which Γ̂ follows."""
+    return n_rows * ratio_variance * level**2
+
+
 def signal_strength(
     signal: Array, response: Array, noise: Array, noise_spread: float, n_rows: int
 ) -> Array:
@@ -75,9 +85,7 @@ def signal_strength(
 
     It plays the part of a first-stage F statistic, and is infinite where there is no noise.
     """
-    instruments = np.array(
-        [unit - partialled(signal, signal[i], i) for i, unit in enumerate(np.eye(len(signal)))]
-    )
+    instruments = np.array([partial_instrument(signal, i) for i in range(len(signal))])
     share = quadratic(noise, instruments)
     variances = share * (quadratic(response, instruments) + noise_spread * share) / n_rows
     energies = np.maximum(quadratic(signal, instruments), 0)
@@ -165,14 +173,14 @@ class Estimator:
         Ξ̂ holds −K of it. A moment estimator has 2K more.
         """
         sign = 1 if self.sigma2_z is None or self.guarded else -1
-        gamma = self.n_rows * self.ratio_variance * functionals.level**2
+        gamma = ratio_spread(functionals.level, self.ratio_variance, self.n_rows)
         return sign * functionals.spread + gamma
 
     def strengths(self, functionals: Functionals) -> Array:
         """Return each fingerprint's strength under one weight: see `signal_strength`."""
         moments, level, spread, response = (value[0] for value in functionals)
         noise = self.ratio * self.fingerprint_noise
-        noise_spread = spread + self.n_rows * self.ratio_variance * level**2
+        noise_spread = spread + ratio_spread(level, self.ratio_variance, self.n_rows)
         signal = moments[:-1, :-1] - level * noise
         return signal_strength(signal, response, noise, noise_spread, self.n_rows)
 

@@ -37,6 +37,11 @@ class InferenceResults(LikelihoodModelResults):
         self.options = dict(record.options)
         self.strength = estimate.strength
 
+    @property
+    def _weak(self) -> Array:
+        """Which signals are too weak for a Wald interval."""
+        return self.strength < WEAK_STRENGTH
+
     @known_keywords
     def conf_int(
         self, alpha: float = 0.05, *, method: str = "wald", bonferroni: bool = False
@@ -175,7 +180,7 @@ class InferenceResults(LikelihoodModelResults):
         lower, upper = self.conf_int(alpha, method=method, bonferroni=bonferroni).T
         columns = {"estimate": self.params, "std_err": self.bse, "lower": lower, "upper": upper}
         columns |= {"detected": lower > 0, "consistent": (lower <= 1) & (upper >= 1)}
-        columns |= {"strength": self.strength, "weak": self.strength < WEAK_STRENGTH}
+        columns |= {"strength": self.strength, "weak": self._weak}
         return pd.DataFrame(columns, index=pd.Index(self._names, name="forcing"))
 
     @known_keywords

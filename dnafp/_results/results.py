@@ -293,7 +293,7 @@ class EIVFingerprintResults(InferenceResults):
         return self.model._require_data()
 
     def _warn_if_weak(self) -> None:
-        weak = self.strength < WEAK_STRENGTH
+        weak = self._weak
         if weak.any():
             warn(
                 f"The signal of {preview(np.array(self._names, dtype=object)[weak])} is too weak "

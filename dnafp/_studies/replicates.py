@@ -13,7 +13,6 @@ from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 from dnafp._core import Array
-from dnafp._core.estimate import WEAK_STRENGTH
 from dnafp._errors import (
     FingerprintError,
     check_alpha,
@@ -53,7 +52,7 @@ def _score(
             (wald[0] <= truth) & (truth <= wald[1]),
             wald[1] - wald[0],
             (inverted[0] <= truth) & (truth <= inverted[1]),
-            np.asarray(results.strength) < WEAK_STRENGTH,
+            results._weak,
             np.full(len(truth), rejected),
         ]
     )

@@ -93,9 +93,13 @@ class LinearShrinkage(PolynomialShrinkage):
 
     @known_keywords
     def __init__(self, weight: float | None = None, *, max_condition: float | None = None) -> None:
-        self.weight = None if weight is None else check_number("weight", weight, at_least=0)
-        coefficients = None if self.weight is None else [self.weight]
+        coefficients = None if weight is None else [check_number("weight", weight, at_least=0)]
         super().__init__(1, coefficients=coefficients, max_condition=max_condition)
+
+    @property
+    def weight(self) -> float | None:
+        """The fixed w, or None for the family."""
+        return None if self.coefficients is None else self.coefficients[0]
 
     def __repr__(self) -> str:
         return self._family_repr() if self.weight is None else f"LinearShrinkage({self.weight:.6g})"
