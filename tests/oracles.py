@@ -65,6 +65,14 @@ def make_case(n_rows=40, n_controls=25, sizes=(8, 12), seed=0, singular=False, s
     return Case(obs, members, noise(n_controls, 2), truth, root @ root.T)
 
 
+def weak_case(seed, size):
+    """Ensembles of three, in which the second signal is scaled by `size`."""
+    case = make_case(100, 50, (3, 3), seed)
+    removed = (1 - size) * case.truth[:, 1]
+    case.obs, case.members[1] = case.obs - removed, case.members[1] - removed[:, None]
+    return case
+
+
 def weight_matrix(case, function):
     values, vectors = np.linalg.eigh(case.sample_covariance)
     return (vectors / function(np.maximum(values, 0))) @ vectors.T

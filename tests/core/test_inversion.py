@@ -12,15 +12,7 @@ from dnafp import (
     LinearShrinkage,
     WeakSignalWarning,
 )
-from tests.oracles import KNOWN, PUBLISHED, fitted_functionals, make_case
-
-
-def weak_case(seed, size):
-    """Ensembles of three, in which the second signal is scaled by `size`."""
-    case = make_case(100, 50, (3, 3), seed)
-    removed = (1 - size) * case.truth[:, 1]
-    case.obs, case.members[1] = case.obs - removed, case.members[1] - removed[:, None]
-    return case
+from tests.oracles import KNOWN, PUBLISHED, fitted_functionals, make_case, weak_case
 
 
 def test_inversion_agrees_with_wald_for_a_strong_signal(fitted):

@@ -1,19 +1,12 @@
 import matplotlib.pyplot as plt
 import pytest
 
-from dnafp import datasets
-
 
 @pytest.fixture(autouse=True)
 def no_windows():
     plt.switch_backend("agg")
     yield
     plt.close("all")
-
-
-@pytest.fixture(scope="package")
-def climate():
-    return datasets.make_climate(seed=0, n_controls=60)
 
 
 @pytest.fixture(scope="package")

@@ -11,8 +11,7 @@ from dnafp import (
     compare,
     compare_methods,
 )
-from tests.core.test_inversion import weak_case
-from tests.oracles import PUBLISHED, make_case
+from tests.oracles import PUBLISHED, make_case, weak_case
 
 
 def test_each_row_is_its_own_fit():
